@@ -16,6 +16,9 @@ class Records(Source):
 
     on_invalid: OnInvalid | None = None
     """What an impossible record of this source does, in place of the study's `on_invalid`."""
+    known_in_advance: Names = []
+    """Columns whose dates are known before they come, such as a planned end of follow-up. The test for looking
+    ahead does not erase them."""
 
     def _need(self, key: str, purpose: str) -> None:
         if getattr(self, key) in (None, []) and not self.supplies_times:
