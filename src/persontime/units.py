@@ -18,7 +18,7 @@ DAYS_IN: dict[str, Fraction] = {
     "years": Fraction(1461, 4),
 }
 
-_DURATION = re.compile(r"\s*([0-9]{1,15}(?:\.[0-9]{0,15})?|\.[0-9]{1,15})\s*([A-Za-z]+)\s*")
+_DURATION = re.compile(r"\s*([0-9]{1,15}(?:\.[0-9]{0,15})?|\.[0-9]{1,15})\s*((?i:calendar)[\s_-]+)?([A-Za-z]+)\s*")
 
 
 def exact(number: float) -> Fraction:
@@ -28,13 +28,36 @@ def exact(number: float) -> Fraction:
 
 def duration_in_days(text: str) -> Fraction:
     """The length of a duration such as "30 days" or "1.5 years"."""
+    days, by_calendar = _parsed(text)
+    if by_calendar:
+        raise StudyError(
+            f'"{text}" has no fixed length, and only the key length takes such a duration. '
+            f'Write it in days, such as "{round(days)} days".'
+        )
+    return days
+
+
+def calendar_months(text: str) -> int | None:
+    """The months in a duration such as "2 calendar years". None for a duration of fixed length."""
+    days, by_calendar = _parsed(text)
+    if by_calendar and days % DAYS_IN["months"]:
+        raise StudyError(f'"{text}" is not a whole number of months, so it has no anniversary. Write it in days.')
+    return days // DAYS_IN["months"] if by_calendar else None
+
+
+def average_days(text: str) -> Fraction:
+    """The length of any duration, where a calendar month is a twelfth of a year."""
+    return _parsed(text)[0]
+
+
+def _parsed(text: str) -> tuple[Fraction, bool]:
     match = _DURATION.fullmatch(text)
     if not match:
         raise StudyError(f'"{text}" is not a duration. Write a number, 0 or more, and a unit, such as "30 days".')
-    unit = match[2].lower().removesuffix("s") + "s"
+    unit = match[3].lower().removesuffix("s") + "s"
     if unit not in DAYS_IN:
-        raise StudyError(f'"{text}" has an unknown unit. {did_you_mean(match[2], DAYS_IN)}')
-    return Fraction(match[1]) * DAYS_IN[unit]
+        raise StudyError(f'"{text}" has an unknown unit. {did_you_mean(match[3], DAYS_IN)}')
+    return Fraction(match[1]) * DAYS_IN[unit], bool(match[2]) and unit in ("months", "years")
 
 
 def per_person_time(per: float, unit: str) -> str:

@@ -67,3 +67,9 @@ def test_a_mistake_names_its_key(sections, message):
 
 def test_mistakes_in_several_sections_are_told_at_once():
     assert len(refusal(wide(PEOPLE, **age(), **flu(repeat="maybe"))).splitlines()) == 2
+
+
+def test_an_unknown_key_lists_the_keys_of_its_own_section_first_and_whole():
+    offered = refusal(wide(PEOPLE, **flu(xyz=1))).partition("Choose from: ")[2].removesuffix(".").split(", ")
+    assert set(offered[:8]) == {"at", "end", "length", "repeat", "clean_window", "restart", "same_day", "fatal"}
+    assert {"file", "where", "date_format"} < set(offered)

@@ -23,7 +23,7 @@ from persontime.sources import Field, Reader, reading
 from persontime.study.cells import Cells
 from persontime.study.design import Design
 from persontime.study.time import Time
-from persontime.units import DAYS_IN, duration_in_days
+from persontime.units import DAYS_IN, average_days
 
 CELLS = "cells"
 # Keeps the rows of the table apart, for models in which each is an observation.
@@ -174,10 +174,10 @@ def _fixed_length(section: Cells) -> Fraction | None:
         return Fraction(1)
     length = "1 year" if section.length is None else section.length
     is_duration = isinstance(length, str) and length.strip()[:1].isdigit() and length.split()[-1].isalpha()
-    if not is_duration or len(str(length).split()) > 2:
+    if not is_duration or len(str(length).lower().replace(" calendar ", " ").split()) > 2:
         return None
     try:
-        return duration_in_days(str(length)) / DAYS_IN[section.unit]
+        return average_days(str(length)) / DAYS_IN[section.unit]
     except StudyError as error:
         raise StudyError(f"[cells] length: {error}") from None
 

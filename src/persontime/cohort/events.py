@@ -8,7 +8,7 @@ import polars as pl
 
 from persontime.cohort.levels import factorize
 from persontime.cohort.rows import Rows
-from persontime.engine.arrays import NEVER, Ints, firsts, later
+from persontime.engine.arrays import NEVER, Ints, firsts
 from persontime.engine.ordering import order_by_person
 from persontime.study.exposures import ValuesExposure
 from persontime.study.records import Outcome
@@ -55,7 +55,7 @@ class OutcomeRecords:
         recovered = timeline.ends(moments.at)
         lasting = np.full(len(recovered), outcome.length is None, np.int64)
         if outcome.length is not None:
-            recovered = np.maximum(recovered, later(moments.at, timeline.duration(outcome.length)))
+            recovered = np.maximum(recovered, timeline.after(moments.at, outcome.length, f"[{rows.section}] length"))
         elif rows.names("end"):
             end = rows.ticks("end")[moments.row]
             rows.refuse_rows(moments.row[end < moments.at], "end", "end_before_start")

@@ -41,8 +41,10 @@ class History:
             end = rows.ticks("end")
             rows.refuse((end < start) & (start < NEVER), "end", "end_before_start")
             stop = rows.timeline.ends(end)
+        elif section.length is None:
+            stop = later(start, NEVER)
         else:
-            stop = later(start, NEVER if section.length is None else rows.timeline.duration(section.length))
+            stop = rows.timeline.after(start, section.length, f"[{rows.section}] length")
         return cls(section, rows.timeline, *_in_order(Spans(size, rows.person, start, stop), dose))
 
     @cached_property

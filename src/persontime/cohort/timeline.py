@@ -11,11 +11,11 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import polars as pl
 
-from persontime.engine.arrays import NEVER, Ints, Mask, later
+from persontime.engine.arrays import NEVER, Ints, Mask, later, zeros
 from persontime.engine.clocks import Clock
 from persontime.errors import StudyError
 from persontime.study.time import Time
-from persontime.units import DAYS_IN, Unit, duration_in_days, exact
+from persontime.units import DAYS_IN, Unit, calendar_months, duration_in_days, exact
 
 _MILLISECONDS, _MICROSECONDS = 86_400_000, 86_400_000_000
 _DECIMALS = 10**9
@@ -23,6 +23,7 @@ LARGEST_NUMBER = 10**8
 _FIRST_DAY, _LAST_DAY = ((day - date(1970, 1, 1)).days for day in (date.min, date.max))
 # Part of a month is at most the shortest month, so that bands stay in order.
 _SHORTEST_MONTH = 28
+_MOST_MONTHS = 120_000
 
 
 @dataclass(frozen=True)
@@ -100,6 +101,30 @@ class Timeline:
         ticks = duration_in_days(text) * self.ticks_per_day if text else Fraction(0)
         return min(math.floor(ticks) if self.inclusive else round(ticks), NEVER)
 
+    def after(self, starts: Ints, length: str, place: str) -> Ints:
+        """Where periods of one length stop. `place` is the key that gives the length."""
+        months = calendar_months(length)
+        if months is None:
+            return later(starts, self.duration(length))
+        if not self.has_months:
+            raise StudyError(
+                f'{place}: "{length}" needs a calendar, but times are numbers of {self.unit}. '
+                f"Write the length in {self.unit}, or give the times as dates."
+            )
+        return self.months_after(starts, months)
+
+    @property
+    def has_months(self) -> bool:
+        """Whether it is known where months end."""
+        return self.settings.unit in (None, "months", "years")
+
+    def months_after(self, starts: Ints, months: int) -> Ints:
+        """The anniversary of each start after so many real months, whatever `year_length` is."""
+        if self.kind == "numbers":
+            return later(starts, self.duration(f"{months} months"))
+        clock = Clock(zeros(1), np.array([min(months, _MOST_MONTHS)], np.int64), int(self.ticks_per_day))
+        return clock.first_mark(starts)
+
     def durations(self, amounts: pl.Series) -> Ints:
         """The ticks in amounts of the timeline's own unit; 0 where empty."""
         ticks = amounts.cast(pl.Float64).fill_null(0).clip(-NEVER, NEVER).to_numpy() * float(self.ticks_in(self.unit))
@@ -162,7 +187,7 @@ class Timeline:
         """A clock whose bands begin these amounts of time after its origin."""
         if self.kind == "numbers" or self.settings.year_length != "calendar" or unit not in ("years", "months"):
             return Clock(self.fixed_ticks(amounts, self.scale_length(unit)))
-        months = [divmod(min(amount * (12 if unit == "years" else 1), Fraction(120_000)), 1) for amount in amounts]
+        months = [divmod(min(amount * (12 if unit == "years" else 1), Fraction(_MOST_MONTHS)), 1) for amount in amounts]
         days = [min(part * DAYS_IN["months"], Fraction(_SHORTEST_MONTH)) for _, part in months]
         whole = np.array([month for month, _ in months], np.int64)
         return Clock(self.fixed_ticks(days, self.ticks_per_day), whole, int(self.ticks_per_day))

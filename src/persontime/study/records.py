@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, StrictBool, model_validator
 
 from persontime.study.mistakes import KeyMistake
-from persontime.study.section import Column, Columns, Duration, Names, as_duration
+from persontime.study.section import Column, Columns, Duration, Length, Names, as_duration
 from persontime.study.source import Source
 
 OnInvalid = Literal["stop", "exclude"]
@@ -54,8 +54,8 @@ class Periods(Records):
     """The column that says when the period begins. An empty cell is no period."""
     end: Column | None = None
     """The column that says when it ends. An empty cell means that it is still going."""
-    length: Duration | None = None
-    """How long every period lasts, in place of `end`."""
+    length: Length | None = None
+    """How long every period lasts, in place of `end`. `"1 calendar month"` ends on the anniversary."""
     supply: Column | None = None
     """The days that a fill covers (in `[time] unit` for numbers), in place of `end`."""
     default_supply: Duration | None = None
@@ -109,8 +109,8 @@ class Outcome(Events):
 
     end: Column | None = None
     """The column that says when the illness ended."""
-    length: Duration | None = None
-    """How long every illness lasts, in place of `end`."""
+    length: Length | None = None
+    """How long every illness lasts, in place of `end`. `"1 calendar month"` ends on the anniversary."""
     repeat: bool = False
     """Count later events too. Otherwise the first counted event ends the time at risk."""
     clean_window: Duration | None = None

@@ -9,7 +9,7 @@ from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Fie
 
 from persontime.errors import StudyError, did_you_mean
 from persontime.study.mistakes import KeyMistake, explain
-from persontime.units import duration_in_days
+from persontime.units import calendar_months, duration_in_days
 
 if TYPE_CHECKING:
     from pydantic._internal._model_construction import ModelMetaclass
@@ -41,8 +41,18 @@ class Section(BaseModel, metaclass=_Explaining):
                 if key not in cls.model_fields:
                     # Where kind has a default, the key may be right and the kind forgotten.
                     kind = f' for kind = "{cls.model_fields["kind"].default}"' if "kind" in cls.model_fields else ""
-                    raise KeyMistake(str(key), f"unknown key{kind}. {did_you_mean(str(key), cls.model_fields)}")
+                    raise KeyMistake(str(key), f"unknown key{kind}. {cls._keys_to_offer(str(key))}")
         return keys
+
+    @classmethod
+    def _keys_to_offer(cls, unknown: str) -> str:
+        """The nearest key or else all of them, the section's own before those that it shares with others."""
+        classes = [each for each in cls.__mro__ if issubclass(each, Section)]
+        depth = {key: place for place, each in enumerate(classes) for key in each.model_fields}
+        # `data` cannot be written in a file, and is too near to "date".
+        keys = sorted((key for key, field in cls.model_fields.items() if not field.exclude), key=depth.__getitem__)
+        advice = did_you_mean(unknown, keys)
+        return f"Choose from: {', '.join(keys)}." if advice.endswith("...") else advice
 
 
 def as_duration(value: Any) -> str:
@@ -54,6 +64,10 @@ def as_duration(value: Any) -> str:
         raise ValueError(f'a duration needs a unit. Write it in quotes, such as "{example} days".')
     duration_in_days(value)
     return value
+
+
+def _length(value: Any) -> str:
+    return value if isinstance(value, str) and calendar_months(value) is not None else as_duration(value)
 
 
 def _moment(value: Any) -> Any:
@@ -84,6 +98,8 @@ def _per(value: float) -> float:
 
 Per = Annotated[float, Field(gt=0, allow_inf_nan=False), AfterValidator(_per)]
 Duration = Annotated[str, BeforeValidator(as_duration)]
+# A duration that may also be in calendar months or years.
+Length = Annotated[str, BeforeValidator(_length)]
 Moment = Annotated[datetime | date | int | float, BeforeValidator(_moment)]
 Names = Annotated[list[str], BeforeValidator(listed, json_schema_input_type=list[str] | str)]
 
