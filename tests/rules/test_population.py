@@ -1,5 +1,6 @@
 """The rules that remove time before the outcome's own records do."""
 
+import polars as pl
 import pytest
 from support.person import Person, follow
 from support.studies import booked, events, periods, wide
@@ -94,3 +95,11 @@ def test_time_that_two_rules_remove_is_booked_to_the_first():
         Person(), pause={"ward": periods(("2020-01-10", "2020-01-19"))}, censor={"left": events("2020-01-14")}
     )
     assert (result.ledger["pause.ward"], result.ledger["censor.left"]) == ((10, 0), (12, 0))
+
+
+@pytest.mark.parametrize("sexes", ["FFMM", "MMFF", "FMFM"])
+def test_persons_dropped_by_where_take_their_records_with_them_wherever_they_stand(sexes):
+    people = pl.DataFrame({"sex": list(sexes), "entry": 0, "exit": 10, "onset": 4})
+    study = wide(people, time={"unit": "days"})
+    study["persons"]["where"] = "sex = 'F'"
+    assert booked(persontime.run(study))["at_risk"] == (8, 2)

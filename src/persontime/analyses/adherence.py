@@ -83,7 +83,7 @@ class Adherence(Analysis):
         share = f"{self.threshold * 100:.10g}%"
         caption = (
             f"Proportion of days covered by {self.exposure}, and the proportion of persons with at least {share}, "
-            f"with {self.limits}; time in person-{self.unit}, whatever outcomes a person has had"
+            f"with {self.limits}; time in person-{self.unit}, whatever outcomes a person has survived"
         )
         method = (
             f"The proportion of days covered by {self.exposure} (Benner et al. 2002) was measured from each person's "
@@ -118,8 +118,10 @@ class _Coverage:
 
     def __call__(self, batch: Batch) -> Tallies:
         history, population = batch.records.histories[self.section], batch.rules.population()
-        in_hand = history.rows.moved().merged()
-        first = population.inside(in_hand).first_tick()
+        population, in_hand = population.between(stop=batch.rules.first_competing()), history.rows.moved().merged()
+        # A first fill in a pause, as at discharge from a hospital, starts the clock although its days are not measured.
+        unpaused = batch.rules.after([rule for rule in batch.plan.rules_for(None) if rule.kind != "pause"])
+        first = in_hand.between(unpaused.first_tick()).first_tick()
         measured = batch.select(population.between(first, later(first, self.within)), self.where)
         tallies = {"cells": self._cells(batch, measured, measured.inside(in_hand))}
         if self.episodes:

@@ -8,8 +8,8 @@ import numpy as np
 import polars as pl
 
 from persontime.analyses.curves import Curve
-from persontime.analyses.follow_up import COMPETING, EVENTS, LOST, NEW, PAUSED, PLANNED
-from persontime.analyses.steps import TIME, by_group, ticks_of, with_keys
+from persontime.analyses.follow_up import COMPETING, COMPETING_SOON, EVENTS, LOST, NEW, PAUSED, PLANNED, SOON
+from persontime.analyses.steps import ENDED_IN_GAP, LEFT, TIME, by_group, ticks_of, with_keys
 from persontime.cohort.cohort import Cohort
 from persontime.engine.arrays import Ints
 from persontime.notes import Note
@@ -18,6 +18,8 @@ from persontime.units import Unit, amount_of
 LOG_LOG = "log_log"
 # Past this share lost, the risk depends much on why they were lost (Sackett et al. 1997).
 _MUCH_LOST = 0.2
+# Some of the lost die soon after by chance. Past this share of the competing events, it is how the data was made.
+_MANY_MISSED = 0.1
 
 _INTS, _FLOATS = pl.Int64(), pl.Float64()
 _ESTIMATES = dict.fromkeys(("risk", "lower", "upper"), _FLOATS)
@@ -73,12 +75,12 @@ class CohortRisks:
 
         def rows(curve: Curve) -> pl.DataFrame:
             counts = {
-                "time": self._in_unit(curve.time),
-                "persons_at_risk": curve.at_risk(curve.time),
-                "events": curve.by(EVENTS, curve.time),
-                "competing_events": curve.by(COMPETING, curve.time),
+                "time": self._in_unit(curve.changes),
+                "persons_at_risk": curve.at_risk(curve.changes),
+                "events": curve.by(EVENTS, curve.changes),
+                "competing_events": curve.competing_by(curve.changes),
             }
-            return pl.DataFrame(counts).hstack(self._estimates(curve, curve.time))
+            return pl.DataFrame(counts).hstack(self._estimates(curve, curve.changes))
 
         return self._table(rows, _CURVE)
 
@@ -96,6 +98,7 @@ class CohortRisks:
             yield from self._notes_on_proportions(about, advice)
         else:
             yield from self._notes_on_losses(about)
+            yield from self._notes_on_competing_events(about)
             yield from self._notes_on_risk_sets(about, int(self._ticks[-1]))
 
     def _notes_on_proportions(self, about: str, advice: str) -> Iterator[Note]:
@@ -114,6 +117,18 @@ class CohortRisks:
             if self.cohort.design.time.end is None:
                 after += " Those followed until the data stops count as lost, unless that is the end under [time]."
             yield Note.of("lost", said, self._total(LOST), " of ", self._total(NEW), after)
+
+    def _notes_on_competing_events(self, about: str) -> Iterator[Note]:
+        if in_gaps := int(self.steps[ENDED_IN_GAP].sum()):
+            said = f"{about}competing events in a gap of the time at risk, such as a pause: "
+            yield Note.of("competing_in_gap", said, in_gaps, ". They count as competing events, not as losses.")
+        if (soon := self._total(COMPETING_SOON)) > _MANY_MISSED * (self._total(COMPETING) + in_gaps):
+            said = f"{about}persons whose competing event came up to {SOON} after their recorded time ended: "
+            after = (
+                ". They count as lost, which raises the risk. If they were followed until that event, "
+                "extend exit or the end of their observation to its date."
+            )
+            yield Note.of("competing_after_exit", said, soon, after, warning=True)
 
     def _notes_on_risk_sets(self, about: str, last: int) -> Iterator[Note]:
         if not all(curve.reaches(self._ticks).all() for curve in self._curves):
@@ -141,7 +156,7 @@ class CohortRisks:
     @cached_property
     def _ticks(self) -> Ints:
         if self.times is None:
-            return np.array([self.steps[TIME].max() or 0], np.int64)
+            return np.array([self.steps.filter(pl.col(LEFT) > 0)[TIME].max() or 0], np.int64)
         return np.array([ticks_of(time, self.unit, self.cohort.timeline) for time in self.times], np.int64)
 
     @property

@@ -7,13 +7,16 @@ import numpy as np
 import polars as pl
 
 from persontime.analyses.follow_up import COMPETING, EVENTS, LOST, NEW, PLANNED
-from persontime.analyses.steps import ENTERED, LEFT, TIME
+from persontime.analyses.steps import ENDED_IN_GAP, ENTERED, IN_GAP, LEFT, TIME
 from persontime.engine.arrays import Floats, Ints, Mask
 from persontime.stats.arrays import Limits, divide
 from persontime.stats.cumulative_incidence import Incidence, aalen_johansen, log_log_limits
 from persontime.stats.proportions import proportion_limits
 
 _FEW_AT_RISK, _GROWTH = 10, 5
+
+# At each time: the persons at risk, the events and the competing events.
+Step = tuple[Ints, Ints, Ints]
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,8 +28,13 @@ class Curve:
 
     @cached_property
     def time(self) -> Ints:
-        """The times at which anyone enters or leaves."""
+        """The times at which anyone enters or leaves, or a gap begins or ends."""
         return self._counts(TIME)
+
+    @cached_property
+    def changes(self) -> Ints:
+        """The times at which anyone enters, leaves or has a competing event."""
+        return self.time[self._counts(ENTERED) + self._counts(LEFT) + self._counts(ENDED_IN_GAP) > 0]
 
     @cached_property
     def persons(self) -> int:
@@ -36,6 +44,10 @@ class Curve:
     def by(self, column: str, ticks: Ints) -> Ints:
         """A count, up to and including each time."""
         return np.append(0, np.cumsum(self._counts(column)))[np.searchsorted(self.time, ticks, side="right")]
+
+    def competing_by(self, ticks: Ints) -> Ints:
+        """The competing events up to and including each time, those in gaps too."""
+        return self.by(COMPETING, ticks) + self.by(ENDED_IN_GAP, ticks)
 
     def before(self, column: str, ticks: Ints) -> Ints:
         """A count, before each time. One who leaves at a time was followed until then."""
@@ -58,7 +70,7 @@ class Curve:
         lower, upper = self._limits(confidence, competing)
         row = np.maximum(np.searchsorted(self.time, ticks, side="right") - 1, 0)
         # With no event yet there is no variance. The limit is the binomial one, of those whose fate is known.
-        known = self.at_risk(ticks) + self.before(COMPETING, ticks)
+        known = self.at_risk(ticks) + self.competing_by(ticks - 1)
         sizes, size = np.unique(known, return_inverse=True)
         upper = np.where(risk[row] > 0, upper[row], proportion_limits(0, sizes, "exact", confidence)[1][size])
         frame = pl.DataFrame({"risk": risk[row], "lower": lower[row], "upper": upper, "variance": variance[row]})
@@ -77,7 +89,7 @@ class Curve:
             {
                 "persons": persons,
                 "events": events,
-                "competing_events": self.by(COMPETING, ticks),
+                "competing_events": self.competing_by(ticks),
                 "censored_persons": censored,
                 "lost_persons": lost,
                 "lost_share": divide(lost, persons, np.nan),
@@ -88,7 +100,7 @@ class Curve:
 
     def is_empty_before(self, tick: int) -> bool:
         """Whether nobody is at risk for part of the time up to this one, although some are later."""
-        empty = (self._at_risk[1:] == 0) & (self.time[:-1] < tick)
+        empty = (self._at_risk[1:] == 0) & (self.time[:-1] < min(tick, self._last))
         return bool(self.start < self.time[0] <= tick or empty.any())
 
     def is_shaky_before(self, tick: int) -> bool:
@@ -99,7 +111,7 @@ class Curve:
         return bool(((ended > 0) & (self.time < tick) & (few | ((ended == at_risk) & (still_to_come > 0)))).any())
 
     def _reached_by(self, incidence: Incidence, ticks: Ints) -> Mask:
-        reached: Mask = (ticks >= self.time[0]) & ((ticks <= self.time[-1]) | (incidence.event_free[-1] == 0))
+        reached: Mask = (ticks >= self.time[0]) & ((ticks <= self._last) | (incidence.event_free[-1] == 0))
         return reached
 
     def _counts(self, column: str) -> Ints:
@@ -110,8 +122,23 @@ class Curve:
         return np.append(0, np.cumsum(self._counts(ENTERED) - self._counts(LEFT))[:-1])
 
     @cached_property
+    def _last(self) -> int:
+        """The last time at which anyone is at risk."""
+        return int(self.time[self._counts(LEFT) > 0][-1])
+
+    @cached_property
     def _incidence(self) -> Incidence:
-        return aalen_johansen(self._at_risk, self._counts(EVENTS), self._counts(COMPETING))
+        return Incidence(*(values[1::2] for values in _in_turn(*self._hazards)))
+
+    @cached_property
+    def _hazards(self) -> list[Step]:
+        """Two steps for each time: competing events, which also come to those in a gap, and then the outcome."""
+        events, competing = self._counts(EVENTS), self._counts(COMPETING)
+        followed = self._at_risk + self.before(IN_GAP, self.time)
+        return [
+            (followed, events * 0, competing + self._counts(ENDED_IN_GAP)),
+            (self._at_risk - competing, events, events * 0),
+        ]
 
     def _limits(self, confidence: float, competing: bool) -> Limits:
         risk, variance, _ = self._incidence
@@ -128,14 +155,18 @@ class Curve:
         return lower, upper
 
     def _bounds(self, ticks: Ints) -> tuple[Floats, Floats]:
-        """Each time is taken as two steps: its events, and then its losses, as one kind of event or the other."""
-        events, competing, lost = (self._counts(column) for column in (EVENTS, COMPETING, LOST))
-        at_risk = np.column_stack([self._at_risk, self._at_risk - events - competing]).ravel()
-        none = np.zeros_like(lost)
-        step = np.searchsorted(self.time, ticks, side="right") + np.searchsorted(self.time, ticks) - 1
+        """Each time gets a third step: its losses, as one kind of event or the other."""
+        lost, left = self._counts(LOST), self._at_risk - self._counts(EVENTS) - self._counts(COMPETING)
+        until = np.searchsorted(self.time, ticks, side="right")
+        # Those who are lost at a time were followed until then.
+        step = 3 * until - 1 - (until > np.searchsorted(self.time, ticks))
         bounds = []
-        for ill, spared in ((none, lost), (lost, none)):
-            counts = (np.column_stack(pair).ravel() for pair in ((events, ill), (competing, spared)))
-            incidence = aalen_johansen(at_risk, *counts)
+        for losses in ((left, lost * 0, lost), (left, lost, lost * 0)):
+            incidence = _in_turn(*self._hazards, losses)
             bounds.append(np.where(self._reached_by(incidence, ticks), incidence.risk[step], np.nan))
         return bounds[0], bounds[1]
+
+
+def _in_turn(*steps: Step) -> Incidence:
+    """The incidence after each step of each time."""
+    return aalen_johansen(*(np.column_stack(counts).ravel() for counts in zip(*steps, strict=True)))

@@ -6,20 +6,22 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from persontime.analyses.steps import ENTERED, LEFT, TIME, levels_at_entry, tally_steps
+from persontime.analyses.steps import ENTERED, LEFT, TIME, gap_steps, levels_at_entry, tally_steps
 from persontime.cohort.batch import Batch, Where
 from persontime.cohort.plan import Rule
 from persontime.cohort.splits.scales import ScaleSplit
 from persontime.cohort.splits.split import Split
 from persontime.cohort.tallies import Tallies, Tally
-from persontime.engine.arrays import NEVER, Ints, firsts, later
+from persontime.engine.arrays import NEVER, Ints, Mask, firsts, later
 from persontime.engine.spans import Spans
 from persontime.engine.tracks import Fixed
 
 # How follow-up ends. What is `PLANNED` is the end of the study window, of the age range, or of `where`.
 FATES = EVENTS, COMPETING, LOST, PLANNED = "_events", "_competing", "_lost", "_planned"
-# Those who enter for the first time, and those who leave for the first time and will come back.
+# Those who enter for the first time, and those who leave for the first time and are still followed.
 NEW, PAUSED = "_new", "_paused"
+# Those of the lost who have a competing event soon after, as when enrollment ends in the month before a death.
+COMPETING_SOON, SOON = "_competing_soon", "31 days"
 
 
 @dataclass(frozen=True)
@@ -56,7 +58,7 @@ class FollowUp:
         return batch.records.people.birth if self.origin == "birth" else batch.rules.entry
 
     def _steps(self, batch: Batch, outcome: str, origin: Ints) -> tuple[Ints, pl.DataFrame]:
-        """A row for the start and for the stop of each stretch at risk, and the person of each row."""
+        """A row for the start and for the stop of each stretch at risk and each gap, and the person of each row."""
         begins = later(origin, self.start)
         at_risk = batch.at_risk(outcome).between(begins)
         event = _first_event(at_risk)
@@ -64,19 +66,35 @@ class FollowUp:
         spans = batch.select(at_risk, self.where).merged()
         if self.closed:
             spans = spans.where((spans.first_tick() == begins)[spans.person])
+        competing = batch.rules.first_competing(outcome)
+        gaps = self._gaps(batch, outcome, spans, event)
+        ended_in_gap = gaps.stop == competing[gaps.person]
         first = firsts(spans.person)
         last, person = np.roll(first, -1), spans.person
+        if ended_in_gap.any():
+            last = last & ~np.isin(person, gaps.person[ended_in_gap])
         planned = (spans.stop < at_risk.last_stop()[person]) | (spans.stop >= _planned_end(batch)[person])
-        reasons = [spans.stop == event[person], spans.stop == _competing_end(batch, outcome)[person], planned]
+        reasons = [spans.stop == event[person], spans.stop == competing[person], planned]
         fate = np.select(reasons, [FATES.index(name) for name in (EVENTS, COMPETING, PLANNED)], FATES.index(LOST))
         at_start = {ENTERED: np.ones_like(first), NEW: first}
         at_stop = {LEFT: np.ones_like(first), PAUSED: first & ~last}
         at_stop |= {name: last & (fate == number) for number, name in enumerate(FATES)}
-        halves = [
+        at_stop[COMPETING_SOON] = at_stop[LOST] & _just_after_recorded_time(batch, competing)[person]
+        parts = [
             pl.DataFrame({TIME: ticks - origin[person], **marks}).cast(pl.Int64)
             for ticks, marks in ((spans.start, at_start), (spans.stop, at_stop))
         ]
-        return np.tile(person, 2), pl.concat(halves, how="diagonal").fill_null(0)
+        rows = pl.concat([*parts, *gap_steps(gaps, origin, ended_in_gap)], how="diagonal").fill_null(0)
+        return np.concatenate([person, person, gaps.person, gaps.person]), rows
+
+    def _gaps(self, batch: Batch, outcome: str, at_risk: Spans, event: Ints) -> Spans:
+        """The time after first being at risk in which a person could have a competing event, but not the outcome."""
+        if not batch.rules.competing(outcome):
+            return at_risk.take(slice(0))
+        records = batch.rules.course(outcome).records
+        ill_for_good = records.where(records.stop >= NEVER).first_tick()
+        followed = batch.rules.with_gaps(outcome).between(at_risk.first_tick(), np.minimum(event, ill_for_good))
+        return batch.select(followed.outside(at_risk), self.where)
 
 
 def _first_event(at_risk: Spans) -> Ints:
@@ -86,12 +104,10 @@ def _first_event(at_risk: Spans) -> Ints:
     return Spans(ending.size, ending.person, ending.stop, ending.stop).first_tick()
 
 
-def _competing_end(batch: Batch, outcome: str) -> Ints:
-    ends = np.full(batch.size, NEVER)
-    for rule in batch.plan.rules_for(outcome):
-        if rule.kind == "competing":
-            ends = np.minimum(ends, batch.rules.ended_by(rule))
-    return ends
+def _just_after_recorded_time(batch: Batch, ticks: Ints) -> Mask:
+    """Marks the persons whose tick comes soon after their recorded time ends, within the study window."""
+    end = batch.records.recorded.last_stop()
+    return (end < ticks) & (ticks <= np.minimum(end + batch.timeline.duration(SOON), batch.timeline.window[1]))
 
 
 def _planned_end(batch: Batch) -> Ints:

@@ -8,9 +8,9 @@ import numpy as np
 import polars as pl
 
 from persontime.analyses.stays import FROM, TO
-from persontime.analyses.steps import ENTERED, LEFT, TIME, by_group, ticks_of, with_keys
+from persontime.analyses.steps import ENDED_IN_GAP, ENTERED, IN_GAP, LEFT, TIME, by_group, ticks_of, with_keys
 from persontime.cohort.splits.states import StatesSplit
-from persontime.engine.arrays import Floats
+from persontime.engine.arrays import Floats, Mask
 from persontime.stats.arrays import Limits
 from persontime.stats.cumulative_incidence import log_log_limits
 from persontime.stats.occupation import Jumps, Occupation, occupation
@@ -36,25 +36,30 @@ class OccupationTable:
     confidence: float
 
     def of(self, steps: pl.DataFrame, by: Sequence[str]) -> pl.DataFrame:
-        """A row for each group, time and state. A group with nobody at entry has none."""
+        """A row for each group, time and state. A group with nobody at entry has none.
+
+        A competing event that is no move of the model is a further absorbing state, named like its rule.
+        """
         seen = pl.concat([steps[FROM], steps[TO]]).drop_nulls().unique().to_list()
-        states = self.model.in_order(list({*seen, *self.model.section.to}))
+        competing = sorted(state for state in seen if state.startswith("competing."))
+        states = [*self.model.in_order(list({*seen, *self.model.section.to} - {*competing})), *competing]
+        absorbing = np.isin(states, [*self.model.section.absorbing, *competing])
         coded = steps.with_columns(pl.col(FROM, TO).cast(pl.Enum(states)).to_physical().cast(pl.Int64))
         parts = (
-            with_keys(pl.DataFrame(list(self._rows(group, states)), SCHEMA, orient="row"), group, by)
+            with_keys(pl.DataFrame(list(self._rows(group, states, absorbing)), SCHEMA, orient="row"), group, by)
             for group in by_group(coded, by)
             if group[TIME].min() == 0
         )
         return pl.concat([pl.DataFrame(schema={key: steps.schema[key] for key in by} | SCHEMA), *parts])
 
-    def _rows(self, steps: pl.DataFrame, states: list[str]) -> Iterator[tuple[Any, ...]]:
-        timeline, absorbing = self.model.timeline, np.isin(states, self.model.section.absorbing)
-        ticks, end = [ticks_of(time, self.unit, timeline) for time in self.times], steps[TIME].to_numpy().max()
-        found = occupation(_present(steps, 0, len(states)), _jumps(steps), ticks)
+    def _rows(self, steps: pl.DataFrame, states: list[str], absorbing: Mask) -> Iterator[tuple[Any, ...]]:
+        timeline, end = self.model.timeline, steps.filter(pl.col(LEFT) > 0)[TIME].to_numpy().max()
+        ticks, final = [ticks_of(time, self.unit, timeline) for time in self.times], np.flatnonzero(absorbing).tolist()
+        found = occupation(_present(steps, 0, len(states)), _jumps(steps, final), ticks)
         for time, tick, now in zip(self.times, ticks, found, strict=True):
             present = _present(steps, tick, len(states))
-            arrived = steps.filter(pl.col(TIME) < tick, pl.col(TO).is_in(np.flatnonzero(absorbing).tolist()))
-            lower, upper = self._limits(now, present.sum() + int(arrived[LEFT].sum()))
+            arrived = steps.filter(pl.col(TIME) < tick, pl.col(TO).is_in(final))
+            lower, upper = self._limits(now, present.sum() + int((arrived[LEFT] + arrived[ENDED_IN_GAP]).sum()))
             numbers = np.column_stack([now.probability, lower, upper, now.mean_time])
             numbers[:, -1] /= float(timeline.scale_length(self.unit))
             known = tick <= end or not now.probability[~absorbing].any()
@@ -76,9 +81,24 @@ def _present(steps: pl.DataFrame, tick: int, states: int) -> Floats:
     return np.bincount(before[FROM], before[ENTERED] - before[LEFT], states).astype(np.float64)
 
 
-def _jumps(steps: pl.DataFrame) -> Jumps:
-    change = pl.col(ENTERED) - pl.col(LEFT)
-    so_far = steps.sort(FROM, TIME).with_columns((change.cum_sum().over(FROM) - change).alias(_AT_RISK))
-    moves = so_far.with_columns(pl.first(_AT_RISK).over(FROM, TIME)).drop_nulls(TO).sort(TIME, FROM, TO)
-    counts = moves.select(LEFT, _AT_RISK).cast(pl.Float64)
-    return Jumps(*(column.to_numpy() for column in [*moves.select(TIME, FROM, TO), *counts]))
+def _jumps(steps: pl.DataFrame, absorbing: list[int]) -> Jumps:
+    """Of the moves at one time, those to absorbing states come first, as they also befall the persons in a gap."""
+
+    def present(change: pl.Expr) -> pl.Expr:
+        return (change.cum_sum().over(FROM) - change).alias(_AT_RISK)
+
+    so_far = steps.sort(FROM, TIME).with_columns(
+        present(pl.col(ENTERED) - pl.col(LEFT)), present(pl.col(IN_GAP)).alias(IN_GAP)
+    )
+    so_far = so_far.with_columns(pl.first(_AT_RISK, IN_GAP).over(FROM, TIME)).drop_nulls(TO)
+    final = pl.col(TO).is_in(absorbing)
+    absorbed = pl.col(LEFT).filter(final).sum().over(FROM, TIME)
+    moves = so_far.select(
+        TIME,
+        FROM,
+        TO,
+        (pl.col(LEFT) + pl.col(ENDED_IN_GAP)).cast(pl.Float64),
+        (pl.col(_AT_RISK) + pl.when(final).then(IN_GAP).otherwise(-absorbed)).cast(pl.Float64),
+        second=(~final).cast(pl.Int64),
+    )
+    return Jumps(*(column.to_numpy() for column in moves.sort(TIME, "second", FROM, TO)))

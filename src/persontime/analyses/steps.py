@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable, Sequence
 from typing import Annotated
 
+import numpy as np
 import polars as pl
 from pydantic import BeforeValidator, Field
 
@@ -12,13 +13,16 @@ from persontime.cohort.cohort import Cohort
 from persontime.cohort.splits.split import Split
 from persontime.cohort.tallies import Tallies, Tally, Totals, summed
 from persontime.cohort.timeline import Timeline
-from persontime.engine.arrays import NEVER, Ints
+from persontime.engine.arrays import NEVER, Ints, Mask
+from persontime.engine.spans import Spans
 from persontime.engine.tracks import codes_at
 from persontime.errors import StudyError
 from persontime.study.section import listed
 from persontime.units import Unit, exact
 
 TIME, ENTERED, LEFT = "_time", "_entered", "_left"
+# The change in the number who are in a gap of their time at risk, and the competing events among them.
+IN_GAP, ENDED_IN_GAP = "_in_gap", "_ended_in_gap"
 
 Time = Annotated[float, Field(ge=0, allow_inf_nan=False)]
 Times = Annotated[list[Time], BeforeValidator(listed), Field(min_length=1)]
@@ -38,7 +42,18 @@ def tally_steps(name: str, rows: pl.DataFrame, keys: Sequence[str], timeline: Ti
 def total_steps(totals: Totals, name: str, keys: Sequence[str]) -> pl.DataFrame:
     """What `tally_steps` counted in all batches, sorted by the keys and `TIME`."""
     keys = [*keys, TIME]
-    return pl.concat([totals[f"whole {name}"], summed(totals[f"fine {name}"], keys)]).sort(keys, nulls_last=True)
+    steps = pl.concat([totals[f"whole {name}"], summed(totals[f"fine {name}"], keys)]).sort(keys, nulls_last=True)
+    if steps[ENDED_IN_GAP].sum():
+        return steps
+    # Deaths may go unrecorded in gaps, as abroad. Keeping those persons in view would then dilute the deaths.
+    return steps.filter(pl.col(ENTERED) + pl.col(LEFT) > 0).with_columns(pl.col(IN_GAP) * 0)
+
+
+def gap_steps(gaps: Spans, origin: Ints, ended: Mask) -> list[pl.DataFrame]:
+    """The rows for the starts and for the stops of gaps, of which some `ended` in a competing event."""
+    one, zero = np.ones_like(gaps.person), origin[gaps.person]
+    starts = {TIME: gaps.start - zero, IN_GAP: one, ENDED_IN_GAP: one * 0}
+    return [pl.DataFrame(starts), pl.DataFrame({TIME: gaps.stop - zero, IN_GAP: -one, ENDED_IN_GAP: one * ended})]
 
 
 def by_group(frame: pl.DataFrame, keys: Sequence[str]) -> list[pl.DataFrame]:

@@ -13,7 +13,7 @@ from persontime.analyses.findings import Findings
 from persontime.analyses.rates import RATE_LIMITS, with_rates
 from persontime.analyses.shares import refuse_cells, share_table
 from persontime.analyses.stays import FROM, TO, Stays
-from persontime.analyses.steps import Times, refuse_changing_groups, taken_at_entry, total_steps
+from persontime.analyses.steps import ENDED_IN_GAP, Times, refuse_changing_groups, taken_at_entry, total_steps
 from persontime.cohort.cohort import Cohort
 from persontime.cohort.execution import Job
 from persontime.cohort.splits.states import StatesSplit
@@ -119,10 +119,17 @@ def _in_order(cells: pl.DataFrame, model: StatesSplit, columns: list[str]) -> pl
 
 def _notes(totals: Totals, model: StatesSplit) -> Iterator[Note]:
     section, about = model.section, f"[states.{model.name}]"
-    if ties := int(totals["ties"]["ties"].sum()):
+    if ties := int(totals["counts"]["ties"].sum()):
         holds = "declared last" if section.to else "last in order" if section.order else "absorbing, or sorts last"
         said = f"{about}: moments at which one person has records of different states: "
         yield Note.of("tied_moves", said, ties, f". Each is one move, to the state that is {holds}.")
+    if in_gaps := int(totals["counts"][ENDED_IN_GAP].sum()):
+        said = f"{about}: moves to an absorbing state in a pause, or outside the periods of a require rule: "
+        after = (
+            ". The rates leave them out with that time, but the probabilities of the states count them. "
+            "To count them in the rates too, limit the rule to some outcomes, or remove it."
+        )
+        yield Note.of("absorbed_in_gap", said, in_gaps, after, warning=True)
     for state in section.absorbing:
         if not section.to and state not in totals["reached"][TO]:
             said = f'{about} absorbing: nobody reaches "{state}". If the data spells it otherwise, time there counts.'

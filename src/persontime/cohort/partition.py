@@ -93,7 +93,8 @@ class Partition:
     def _find_rows(self) -> Callable[[pl.Series], Ints]:
         rows = self._persons["row"]
         if len(rows) and rows[-1] == len(rows) - 1 and rows.is_sorted():
-            return lambda own: own.to_numpy().astype(np.int64)
+            # A row is its own place. Rows past the last are those that `where` dropped from the end of the table.
+            return lambda own: np.where(own.to_numpy() < len(rows), own.to_numpy().astype(np.int64), -1)
         return IdIndex(rows).find
 
     def _index(self, ids: pl.DataType) -> IdIndex:
@@ -101,6 +102,8 @@ class Partition:
 
     def _deal(self, find: Callable[[pl.Series], Ints], key: str, rows: pl.DataFrame) -> list[pl.DataFrame | None]:
         place = find(rows[key])
+        # Compiled kernels index by person without checking bounds.
+        assert place.max(initial=-1) < self._persons.height
         hand = place // self._hand_size
         person = pl.Series(PERSON, (place - hand * self._hand_size).astype(np.int32))
         rows = pl.DataFrame([*(column for column in rows if column.name != "id"), person])

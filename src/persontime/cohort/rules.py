@@ -1,7 +1,7 @@
 """Who is at risk: the time that each rule leaves."""
 
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
 
@@ -41,6 +41,20 @@ class Rules:
     def population(self, outcome: str | None = None) -> Spans:
         """The time that passes every rule above `prevalent` for an outcome; for None, those shared by all."""
         return self.after(self._plan.rules_for(outcome))
+
+    def with_gaps(self, outcome: str | None = None) -> Spans:
+        """The `population` with its gaps: the time that only `pause` and `require` rules remove."""
+        return self.after([rule for rule in self._plan.rules_for(outcome) if rule.kind not in ("pause", "require")])
+
+    def competing(self, outcome: str | None = None) -> dict[str, Ints]:
+        """Where each competing event of an outcome ends each person's time. For None, a fatal outcome is one too."""
+        own = self._plan.rules_for(outcome)
+        rules = (rule for rule in self._plan.rules if rule in own or (outcome is None and rule.reads))
+        return {rule.name: self.ended_by(rule) for rule in rules if rule.kind == "competing"}
+
+    def first_competing(self, outcome: str | None = None) -> Ints:
+        """For each person, the earliest of `competing`, or `NEVER`."""
+        return reduce(np.minimum, self.competing(outcome).values(), np.full(self._records.size, NEVER))
 
     @cached_property
     def entry(self) -> Ints:

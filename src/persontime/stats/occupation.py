@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -23,6 +24,13 @@ class Jumps:
     destination: Ints
     moved: Floats
     at_risk: Floats
+    # 1 for a jump that comes just after the others of its time.
+    second: Ints | int = 0
+
+    @cached_property
+    def moment(self) -> Ints:
+        """Twice the time, and one more for a second jump."""
+        return 2 * self.time + self.second
 
 
 class Occupation(NamedTuple):
@@ -40,24 +48,24 @@ def occupation(initial: Floats, jumps: Jumps, times: list[int]) -> Iterator[Occu
     """
     states, share = len(initial), initial / initial.sum()
     covariance, spent, now = (np.diag(share) - np.outer(share, share)) / initial.sum(), np.zeros(states), 0
-    moments, first = np.unique(jumps.time, return_index=True)
+    moments, first = np.unique(jumps.moment, return_index=True)
     first, done, most = np.append(first, len(jumps.time)), 0, max(_MOST_NUMBERS // states**2, 1)
     for time in times:
-        due = int(np.searchsorted(moments, time, side="right"))
+        due = int(np.searchsorted(moments, 2 * time + 1, side="right"))
         for low in range(done, due, most):
             high = min(low + most, due)
             steps, at_risk = _steps(jumps, slice(first[low], first[high]), moments[low:high], states)
             path = np.vstack([share, share @ _running_products(steps)])
             whole, added = _in_turn(steps, _step_covariances(steps, path[:-1] ** 2 / at_risk))
-            spent = spent + np.diff(moments[low:high], prepend=now) @ path[:-1]
-            share, covariance, now = path[-1], whole.T @ covariance @ whole + added, int(moments[high - 1])
+            spent = spent + np.diff(moments[low:high] // 2, prepend=now) @ path[:-1]
+            share, covariance, now = path[-1], whole.T @ covariance @ whole + added, int(moments[high - 1]) // 2
         done = due
         yield Occupation(np.minimum(share, 1.0), np.maximum(np.diag(covariance), 0.0), spent + (time - now) * share)
 
 
 def _steps(jumps: Jumps, rows: slice, moments: Ints, states: int) -> tuple[Floats, Floats]:
     """At each moment, the matrix of chances of going from state to state, and the number at risk in each state."""
-    moment, origin, diagonal = np.searchsorted(moments, jumps.time[rows]), jumps.origin[rows], np.arange(states)
+    moment, origin, diagonal = np.searchsorted(moments, jumps.moment[rows]), jumps.origin[rows], np.arange(states)
     counts, at_risk = np.zeros((len(moments), states, states)), np.ones((len(moments), states))
     counts[moment, origin, jumps.destination[rows]] = jumps.moved[rows]
     at_risk[moment, origin] = jumps.at_risk[rows]
