@@ -92,3 +92,15 @@ def test_the_tables_are_the_same_in_any_batches(monkeypatch):
 def test_mistakes_are_refused(keys, message):
     with pytest.raises(persontime.StudyError, match=message):
         adherence(**keys)
+
+
+def test_a_first_fill_inside_a_pause_starts_the_clock():
+    stay = pl.DataFrame({"id": ["A"], "start": [day(0)], "end": [day(9)]})
+    pause = {"pause": {"hospital": {"data": stay, "start": "start", "end": "end"}}}
+    found = adherence([("A", 0, 10), ("A", 90, 10)], sections=pause)["a"]
+    assert found.select("person_time", "covered_time").row(0) == (90, 10)
+
+
+def test_days_after_a_fatal_outcome_are_not_missed():
+    death = {"data": pl.DataFrame({"id": ["A"], "at": [day(19)]}), "at": "at", "fatal": True}
+    assert adherence([("A", 0, 10)], sections={"outcomes": {"death": death}})["a"]["person_time"][0] == 20

@@ -7,6 +7,7 @@ from datetime import date
 from pathlib import Path
 
 import polars as pl
+from support.studies import wide
 
 import persontime
 from persontime.report.flow import flows
@@ -144,3 +145,43 @@ def test_every_source_that_a_method_can_cite_has_a_reference():
 def test_sentences_do_not_wait_for_matplotlib():
     code = "import sys, persontime.report.sentences; sys.exit('matplotlib' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
+
+
+def test_a_main_effect_beside_an_interaction_says_where_it_holds():
+    cells = {"x": ["no", "yes"] * 2, "age": [2, 2, 3, 3], "stroke": [10, 20, 10, 40], "years": [100] * 4}
+    # The ratio doubles with each year, and is 2 at age 2.
+    said = of_analysis(tabulated({"kind": "poisson", "formula": "x * linear(age)"}, **cells), "a")[0]
+    assert re.search(r"was 0\.500 \(.*\) for x = yes against no \(only at age 0\)", said)
+    assert "for age per 1 (only at x = no)" in said
+
+
+def test_a_model_is_called_by_its_family():
+    analysis = {"kind": "poisson", "formula": "x", "family": "negative_binomial"}
+    said = of_analysis(tabulated(analysis, x=["a", "b"] * 2, stroke=[1, 2, 30, 60], years=[100] * 4), "a")
+    assert said[0].startswith("In the negative binomial model")
+
+
+def test_a_standardized_rate_names_its_ages():
+    analysis = {"kind": "standardize", "over": "age", "standard": "segi_1960", "age_range": [35, 64]}
+    contents = tabulated(analysis, age=["0-34", "35-64", "65+"], stroke=[1, 2, 3], years=[100] * 3)
+    assert "of stroke at ages 35 to 64 was 20.0" in of_analysis(contents, "a")[0]
+
+
+def followed(analysis, **sections):
+    people = "entry,exit,onset,start,end\n0,10,8,0,5\n0,10,9,,\n0,10,,3,\n0,10,1,,"
+    return persontime.run(wide(people, time={"unit": "years"}, analyses={"a": analysis}, **sections))._contents
+
+
+def test_a_risk_names_its_start():
+    said = of_analysis(followed({"kind": "risk", "start": 2, "times": [10]}), "a")[0]
+    assert "among those still free of it at 2 years after entry, by 10 years was 66.7%" in said
+
+
+def test_time_after_stopping_is_not_called_immortal():
+    def said(where):
+        drug = {"drug": {"start": "start", "end": "end", "where": where}}
+        return " ".join(of_analysis(followed({"kind": "bias", "exposure": "drug"}, exposures=drug), "a"))
+
+    assert "There is no immortal time" in said("start = 0")
+    assert "Immortal time would make it" in said("start = 3")
+    assert "misplace 3 person-years of immortal time, and count 3 person-years after stopping" in said("start >= 0")

@@ -60,13 +60,14 @@ class Bias(Analysis):
         rates = {outcome: denominators.rates(_of_outcome(totals, outcome), self, cohort) for outcome in outcomes}
         caption = (
             f"Rate ratios for {self.exposure}, with {self.limits}; time in person-{self.unit}. "
-            "Only time_varying is free of immortal time bias"
+            "Only time_varying is right: the others misplace immortal time and any time after stopping"
         )
         wrong = f"Rates {self.rate_unit} with each mistake in the denominator, and their error in percent"
         method = (
             f"Exposure to {self.exposure} was taken as it varied in time. To show the size of immortal time bias "
-            "(Suissa 2008), the rate ratio was also computed with the time before first exposure counted as exposed, "
-            f"and with that time excluded. The ratios have {_LIMITS[self.ci_method]} limits."
+            "(Suissa 2008), the rate ratio was also computed with persons taken as exposed for good from their first "
+            "exposure, and the time before it either counted as exposed or excluded. "
+            f"The ratios have {_LIMITS[self.ci_method]} limits."
         )
         extras = {"denominators": self.table(stacked(rates), "denominators", wrong)}
         return Findings(self.table(stacked(ratios), "bias", caption), method, extras)

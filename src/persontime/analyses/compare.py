@@ -22,7 +22,7 @@ from persontime.analyses.contrasts import (
 )
 from persontime.analyses.findings import Findings
 from persontime.analyses.rates import with_rates
-from persontime.analyses.sandwich import Scores, sandwich
+from persontime.analyses.sandwich import Scores, few_persons, sandwich
 from persontime.cohort.batch import Batch
 from persontime.cohort.cohort import Cohort
 from persontime.cohort.execution import Job
@@ -81,7 +81,7 @@ class Compare(Analysis):
         tallies = [totals[f"crude {outcome}"] for outcome in outcomes]
         levels = Levels.of(cohort.splits[self.exposure], tallies, self.reference, f"{place} reference")
         scores = self._scores(levels, place)
-        measures, tests, rates, notes = {}, {}, {}, []
+        measures, tests, rates, notes = {}, {}, {}, levels.doubts(place)
         for outcome, tally in zip(outcomes, tallies, strict=True):
             methods = ci_methods(self.ci_method, cohort, outcome)
             cells = self.timed(totals.get(f"strata {outcome}", tally), cohort)
@@ -97,6 +97,7 @@ class Compare(Analysis):
             limits = tuple("log_wald" if method == "wald" else method for method in methods)
             rates[outcome] = with_rates(cohort.arranged(self.timed(tally, cohort), crude), self, limits)
             notes += _notes(place, outcome, parts, levels)
+            notes += few_persons(place, outcome, tally) if self.ci_method == "robust" else []
         adjusted = f", adjusted for {' and '.join(self.adjust)}" if self.adjust else ""
         caption = f"Rates compared by {self.exposure}{adjusted}, with {self.limits}; differences {self.rate_unit}"
         extras = {

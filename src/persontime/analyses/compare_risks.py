@@ -69,7 +69,7 @@ class CompareRisks(RiskGroups):
     def estimate(self, totals: Totals, cohort: Cohort, place: str) -> Findings:
         crude = {outcome: self.risks(totals, cohort, "crude", outcome) for outcome in self.outcomes(cohort, place)}
         levels = Levels.of(cohort.splits[self.exposure], list(crude.values()), self.reference, f"{place} reference")
-        measures, tests, risks, notes = {}, {}, {}, []
+        measures, tests, risks, notes = {}, {}, {}, levels.doubts(place)
         for outcome, own in crude.items():
             cells = self.risks(totals, cohort, "strata", outcome) if self.adjust else own
             parts = list(groups(cells, self.by, levels, self.adjust))

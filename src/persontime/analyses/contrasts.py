@@ -1,5 +1,6 @@
 """What analyses that compare the levels of an exposure share: the reference, strata, and the table of measures."""
 
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import astuple, dataclass
 from datetime import date
@@ -10,15 +11,17 @@ import polars as pl
 from pydantic import model_validator
 
 from persontime.cohort.cohort import Cohort, recoded
-from persontime.cohort.splits.exposures import NamedLevels
-from persontime.cohort.splits.split import AtEntry, Split
+from persontime.cohort.splits.exposures import NamedLevels, ValuesSplit
+from persontime.cohort.splits.split import AtEntry, ColumnSplit, Split
 from persontime.engine.arrays import Floats, Ints
 from persontime.errors import StudyError, did_you_mean
+from persontime.notes import Note
 from persontime.stats.estimate import Estimate, Test
 from persontime.study.mistakes import KeyMistake
 
 Level = bool | int | float | str | date
 
+_ABSENCE = re.compile(r"(no|non|none|not|never|placebo|control|unexposed)(?![a-z])", re.IGNORECASE)
 _ESTIMATE = dict.fromkeys(("estimate", "lower", "upper", "p"), pl.Float64())
 
 
@@ -55,6 +58,8 @@ class Levels:
     split: Split
     values: list[Any]
     reference: int
+    # Whether the reference is only the first in sort order.
+    by_default: bool = False
 
     @classmethod
     def of(cls, split: Split, tallies: Sequence[pl.DataFrame], reference: Level | None, place: str) -> Self:
@@ -64,7 +69,29 @@ class Levels:
             return cls(split, [None], 0)
         chosen = split.default_reference(found) if reference is None else find_level(split, found, reference, place)
         values = found if chosen in found else split.in_order([*found, chosen])
-        return cls(split, values, values.index(chosen))
+        moving = split.moving if isinstance(split, AtEntry) else split
+        return cls(
+            split, values, values.index(chosen), reference is None and isinstance(moving, ColumnSplit | ValuesSplit)
+        )
+
+    def doubts(self, place: str, *, named: bool = False) -> list[Note]:
+        """A warning if the reference was left to the sort order, although another level is named like one.
+
+        `named` says that the key `reference` takes a level for each split.
+        """
+        likely = [value for value in self.values if isinstance(value, str) and self._is_absence(value)]
+        if not (self.by_default and likely) or self.values[self.reference] in likely:
+            return []
+        key = f"reference.{self.split.name}" if named else "reference"
+        said = (
+            f'{place}: the reference level of "{self.split.name}" is "{self.name(self.reference)}", the first in sort '
+            f'order. To compare with "{likely[0]}", add {key} = "{likely[0]}".'
+        )
+        return [Note.of("default_reference", said, warning=True)]
+
+    def _is_absence(self, level: str) -> bool:
+        others = {str(value).casefold() for value in self.values}
+        return bool(_ABSENCE.match(level)) or re.sub(r"^(un|non)", "", level.casefold()) in others - {level.casefold()}
 
     def name(self, place: int) -> str:
         """A level in words."""

@@ -146,6 +146,8 @@ class Terms:
         _refuse_too_large(formula, coded, cells.height, place)
         notes += _far_from_zero(formula, coded, cells, place)
         categories = [coding for coding in coded.values() if isinstance(coding, Category)]
+        for levels in (category.levels for category in categories):
+            notes += levels.doubts(place, named=True)
         return cls(cells, *_matrix(formula, coded, cells), categories, notes)
 
 

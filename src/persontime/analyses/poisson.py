@@ -17,7 +17,7 @@ from persontime.analyses.grouping import grouped
 from persontime.analyses.model_inference import Family, Model
 from persontime.analyses.model_tables import Fitted
 from persontime.analyses.model_terms import Terms
-from persontime.analyses.sandwich import Scores, sandwich
+from persontime.analyses.sandwich import Scores, few_persons, persons_by, sandwich
 from persontime.cohort.batch import Batch, Where
 from persontime.cohort.cells import EACH_ROW, refuse_for_cells
 from persontime.cohort.cohort import Cohort
@@ -119,6 +119,9 @@ class Poisson(Analysis):
             Fitted.ratios, "poisson", f"Rate ratios, each adjusted for the others, with {self.limits}", self.by
         )
         notes = [note for outcome, each in fitted.items() for note in each.notes(outcome, place)]
+        for outcome, each in fitted.items() if self.ci_method == "robust" else ():
+            groupings = [[*self.by, category.levels.split.name] for category in each.terms.categories] or [self.by]
+            notes += few_persons(place, outcome, persons_by(cohort, outcome, groupings, self.condition(cohort, place)))
         return Findings(main, self._method(formula), extras, notes + self._notes_on_repeats(fitted, cohort, place))
 
     def _splits(self, cohort: Cohort) -> list[Split]:

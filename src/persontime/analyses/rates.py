@@ -9,9 +9,11 @@ import polars as pl
 from persontime.analyses.analysis import Analysis, ci_methods, stacked, tally_outcomes
 from persontime.analyses.complete_intervals import OverIntervals
 from persontime.analyses.findings import Findings
+from persontime.analyses.sandwich import few_persons
 from persontime.cohort.cohort import Cohort
 from persontime.cohort.execution import Job
 from persontime.cohort.tallies import Totals, residual_squares
+from persontime.notes import Note
 from persontime.stats.rates import rate_limits, robust_rate_limits
 
 RATE_LIMITS = {
@@ -46,12 +48,19 @@ class Rates(OverIntervals):
             outcome: with_rates(cohort.arranged(self.timed(totals[outcome], cohort), self.by), self, used)
             for outcome, used in methods.items()
         }
+        for outcome, frame in frames.items() if self.ci_method == "robust" else ():
+            notes += few_persons(place, outcome, frame) or _without_limits(place, outcome, frame)
         table = self.table(stacked(frames), "rates", f"Rates {self.rate_unit}, with {self.limits}")
         used = list(dict.fromkeys(method for each in methods.values() for method in each))
         method = f"Rates are events over time at risk, with {RATE_LIMITS[used[0]]}."
         if len(used) > 1:
             method += f" For repeated events, the wider of these and {RATE_LIMITS['robust']} are given."
         return Findings(table, method, notes=notes)
+
+
+def _without_limits(place: str, outcome: str, rates: pl.DataFrame) -> list[Note]:
+    said = f'{place}: where all persons have the same rate of "{outcome}", robust limits are empty. Remove ci_method.'
+    return [Note.of("no_variance", said, warning=True)] if rates["lower"].has_nulls() else []
 
 
 def with_rates(cells: pl.DataFrame, analysis: Analysis, methods: tuple[str, ...] = ("exact",)) -> pl.DataFrame:

@@ -76,7 +76,9 @@ class Risk(Analysis):
             )
         )
         notes = [note for each in found for note in each.notes(place, USE_AALEN_JOHANSEN)]
-        return Findings(risk, risk_method(found), {"follow_up": losses, "curve": curve}, notes)
+        start = f" They are those of persons still free of the outcome at {self.start:g}, {self._axis(cohort)}."
+        method = risk_method(found) + start * bool(self.start)
+        return Findings(risk, method, {"follow_up": losses, "curve": curve}, notes)
 
     def _origin(self, cohort: Cohort, place: str) -> ScaleSplit | str:
         design = cohort.design

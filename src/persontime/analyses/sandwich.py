@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
@@ -12,11 +13,16 @@ from persontime.cohort.cohort import Cohort
 from persontime.cohort.splits.split import Split
 from persontime.cohort.tallies import PERSON, START, STOP, TICKS, Tallies, Tally
 from persontime.engine.arrays import Floats, Ints, firsts
+from persontime.notes import Note
 
 # Scores are rounded to whole multiples of 2^-44 of a standard error, and multiplied in limbs that floats hold
 # exactly. The sums are then integers, the same however the persons are divided among batches.
 _FRACTION_BITS, _LIMB_BITS, _LIMBS, _MOST_ROWS = 44, 18, 3, 1 << 16
 _CELL = "_cell"
+# As a share of the Poisson variance.
+_NO_VARIANCE = 1e-12
+# Even with this many, 95% limits hold the truth only about nine times in ten.
+_FEWEST_PERSONS = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +55,30 @@ def sandwich(cohort: Cohort, outcome: str, splits: Sequence[Split], where: Where
     sums = cohort.sweep(job)["products"]
     products = np.zeros((*scale.shape, scale.shape[1]))
     products.reshape(-1)[sums["place"].to_numpy()] = sums["sum"].cast(pl.Float64).to_numpy() / 4.0**_FRACTION_BITS
+    # Where a model fits each person exactly, all that is left is the error of its iterations.
+    scale = scale * (np.diagonal(products, axis1=1, axis2=2) > _NO_VARIANCE)
     return products * scale[:, :, None] * scale[:, None, :]
+
+
+def few_persons(place: str, outcome: str, groups: pl.DataFrame) -> list[Note]:
+    """A warning if robust limits alone were given for a group, with `events` and `persons`, that is too small."""
+    few = groups.filter(pl.col("events") > 0, pl.col("persons") < _FEWEST_PERSONS).height
+    said = (
+        f'{place}: the robust limits of "{outcome}" rest on fewer than {_FEWEST_PERSONS} persons in {few:,} of '
+        f"{groups.height:,} groups. They are far too narrow there, and empty where the persons do not differ. "
+        "Merge levels, or remove ci_method."
+    )
+    return [Note.of("few_persons", said, warning=True)] if few else []
+
+
+def persons_by(cohort: Cohort, outcome: str, groupings: Sequence[Sequence[str]], where: Where | None) -> pl.DataFrame:
+    """The `events` and distinct `persons` in each group of each grouping."""
+    job = partial(_tally_groupings, outcome, [cohort.named(names) for names in groupings], where)
+    return pl.concat(cells.select("events", "persons") for cells in cohort.sweep(job).values())
+
+
+def _tally_groupings(outcome: str, groupings: Sequence[Sequence[Split]], where: Where | None, batch: Batch) -> Tallies:
+    return {str(number): batch.tally_outcome(outcome, splits, where) for number, splits in enumerate(groupings)}
 
 
 @dataclass(frozen=True, eq=False)

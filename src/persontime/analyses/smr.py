@@ -13,7 +13,7 @@ from persontime.analyses.findings import Findings
 from persontime.analyses.grouping import grouped
 from persontime.analyses.rates import RATE_LIMITS
 from persontime.analyses.reference_rates import ReferenceRates, ReferenceTable
-from persontime.analyses.sandwich import Scores, sandwich
+from persontime.analyses.sandwich import Scores, few_persons, persons_by, sandwich
 from persontime.cohort.cells import refuse_for_cells
 from persontime.cohort.cohort import Cohort
 from persontime.cohort.execution import Job
@@ -82,6 +82,8 @@ class Smr(Analysis):
             if "robust" in methods and rows.height:
                 splits, where = reference.tallied(cohort.named(self.by)), self.condition(cohort, place)
                 variance = sandwich(cohort, outcome, splits, where, _scores(cells, rows, group, rates))[:, 0, 0]
+                if self.ci_method == "robust":
+                    notes += few_persons(place, outcome, persons_by(cohort, outcome, [self.by], where))
             ratios[outcome] = cohort.arranged(self._ratios(self.timed(rows, cohort), methods, variance), self.by)
             if self.detail:
                 details[outcome] = cohort.arranged(self._detail(cells, levels, rates, cohort), self.by)
@@ -96,21 +98,21 @@ class Smr(Analysis):
     def _ratios(self, rows: pl.DataFrame, methods: Sequence[str], variance: Floats) -> pl.DataFrame:
         observed, expected, time = (rows[name].to_numpy() for name in ("events", "expected", "person_time"))
         limits = [self._count_limits(method, observed, variance) for method in methods]
-        lower, upper = np.min([low for low, _ in limits], axis=0), np.max([high for _, high in limits], axis=0)
+        lower, upper = np.fmin.reduce([low for low, _ in limits]), np.fmax.reduce([high for _, high in limits])
         counts = zip(observed, expected, variance, strict=True)
-        p = [max(_p(method, *each) for method in methods) for each in counts]
+        p = [np.fmax.reduce([_p(method, *each) for method in methods]) for each in counts]
         excess = zip(("rate", "lower", "upper"), (observed, lower, upper), strict=True)
         return rows.select(
             *self.by,
             pl.col("events").alias("observed"),
             "expected",
             "person_time",
-            pl.Series("smr", divide(observed, expected, np.where(observed > 0, np.inf, np.nan)), nan_to_null=True),
+            pl.Series("smr", divide(observed, expected, np.where(observed > 0, np.inf, np.nan))),
             pl.Series("lower", divide(lower, expected, np.where(observed > 0, np.inf, 0))),
             pl.Series("upper", divide(upper, expected, np.inf)),
             pl.Series("p", p, pl.Float64),
             *(pl.Series(f"excess_{name}", (count - expected) / time * self.per) for name, count in excess),
-        )
+        ).fill_nan(None)
 
     def _count_limits(self, method: str, observed: Floats, variance: Floats) -> Limits:
         if method == "robust":
@@ -156,5 +158,6 @@ def _scores(cells: pl.DataFrame, rows: pl.DataFrame, group: Ints, rates: Floats)
 
 def _p(method: str, observed: float, expected: float, variance: float) -> float:
     if method == "robust" and observed and expected:
-        return log_wald(observed / expected, variance / observed**2, 0.95).p or 0.0
+        p = log_wald(observed / expected, variance / observed**2, 0.95).p
+        return np.nan if p is None else p
     return poisson_p(observed, expected)

@@ -10,6 +10,7 @@ import numpy as np
 import polars as pl
 from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
 
+from persontime.analyses.admitted_ages import admitted_ages, age_band, overlap, unseen_ages, with_ages_seen
 from persontime.analyses.analysis import Analysis, repeats, stacked
 from persontime.analyses.contrasts import Level, Levels, groups, measures_table
 from persontime.analyses.findings import Findings, Table
@@ -113,14 +114,18 @@ class Standardize(Analysis):
     def job(self, cohort: Cohort, place: str) -> Job:
         # A mistake in the standard shows before the data are swept.
         weights_of(self.standard, cohort.named(self.over), cohort, place)
-        return super().job(cohort, place) if self.measure == "rate" else self._prevalence().job(cohort, place)
+        job = super().job(cohort, place) if self.measure == "rate" else self._prevalence().job(cohort, place)
+        return partial(with_ages_seen, job, cohort.named(self.over), self.condition(cohort, place))
 
     def estimate(self, totals: Totals, cohort: Cohort, place: str) -> Findings:
         measure, outcomes = self._measure, self.outcomes(cohort, place)
         tallies = [totals[outcome] for outcome in outcomes]
-        alignment = Alignment.of(self.standard, cohort.named(self.over), tallies, self._ages, cohort, place)
+        over = cohort.named(self.over)
+        admitted = admitted_ages(over, self.condition(cohort, place), cohort)
+        alignment = Alignment.of(self.standard, over, tallies, self._ages, admitted, cohort, place)
+        notes = [*alignment.notes, *unseen_ages(alignment.variables, alignment.standard, totals, place)]
         totals = self._counted_once(totals, alignment, cohort, place)
-        keys, notes = [*self._moments, *self._rows], list(alignment.notes)
+        keys = [*self._moments, *self._rows]
         main, compared, strata = {}, {}, {}
         for outcome in outcomes:
             cells = self.timed(totals[outcome], cohort) if measure is RATE else totals[outcome]
@@ -130,12 +135,15 @@ class Standardize(Analysis):
             main[outcome] = cohort.arranged(self._estimates(rows, weighted), self._rows)
             if self.exposure:
                 levels = Levels.of(cohort.splits[self.exposure], tallies, self.reference, f"{place} reference")
+                notes += levels.doubts(place)
                 compared[outcome] = self._compared(rows, weighted, levels, cohort)
             if self.detail:
                 strata[outcome] = cohort.arranged(table.detail(keys, self._per), self._rows)
             notes += table.notes(outcome, place)
         unit = self.rate_unit if measure is RATE else "as proportions"
-        what = f"{measure.title} standardized over {' and '.join(self.over)}"
+        limits = overlap([self._ages, *admitted.values()])
+        ages = f" at ages {limits.name}" if limits else ""
+        what = f"{measure.title} standardized over {' and '.join(self.over)}{ages}"
         extras = {}
         if self.exposure:
             caption = f"{what}, compared by {self.exposure}, with {self.limits}; differences {unit}"
@@ -146,7 +154,7 @@ class Standardize(Analysis):
             extras["strata"] = self._table(strata, "strata", caption, [*self._rows, *self.over])
         shape = "standardize" if measure is RATE else "prevalence"
         whole = self._table(main, shape, f"{what}, {unit}, with {self.limits}", self._rows)
-        return Findings(whole, self._method(cohort, outcomes), extras, notes)
+        return Findings(whole, self._method(cohort, outcomes, ages), extras, notes)
 
     @property
     def _rows(self) -> list[str]:
@@ -173,7 +181,7 @@ class Standardize(Analysis):
         if not self.age_range:
             return None
         low, high = [*self.age_range, math.inf][:2]
-        return Band(low, high + 1, f"{low:g}+" if high == math.inf else f"{low:g} to {high:g}")
+        return age_band(low, high + 1)
 
     def _prevalence(self) -> Prevalence:
         keys: dict[str, Any] = {key: getattr(self, key) for key in ("outcome", "where", *_OF_PREVALENCE)}
@@ -239,13 +247,12 @@ class Standardize(Analysis):
         table = self.table(stacked(frames), shape, caption, by)
         return table if self.measure == "rate" else replace(table, per=None)
 
-    def _method(self, cohort: Cohort, outcomes: Sequence[str]) -> str:
+    def _method(self, cohort: Cohort, outcomes: Sequence[str], ages: str) -> str:
         if isinstance(self.standard, StandardTable):
             standard = "a standard population supplied for the study"
         else:
             standard = SHIPPED.get(self.standard, "the study's own population")
-        ages = f", at ages {self._ages.name}" if self._ages else ""
-        how = f"directly standardized over {' and '.join(self.over)} to {standard}{ages}"
+        how = f"directly standardized over {' and '.join(self.over)} to {standard}{ages and ','}{ages}"
         if self.measure == "prevalence":
             compared = " Ratios and differences have limits recovered from these (Zou and Donner 2008)."
             return f"Prevalence was {how}, with the limits of Korn and Graubard (1998).{compared * bool(self.exposure)}"

@@ -1,6 +1,6 @@
 """Standard populations, and the strata in which they and a study can be compared."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self
@@ -8,6 +8,7 @@ from typing import Any, Self
 import numpy as np
 import polars as pl
 
+from persontime.analyses.admitted_ages import WEIGHT, cut_to_ages
 from persontime.analyses.matching import Axis, Band, column_bands, listing, split_bands
 from persontime.analyses.merging import LEFT_OUT, Merged, merge
 from persontime.cohort.amounts import Amounts
@@ -31,7 +32,6 @@ SHIPPED = {
     "us_2000": "the 2000 US standard population (Day 1996)",
 }
 OWN = "study"
-WEIGHT = "_weight"
 
 
 class StandardTable(Location):
@@ -98,11 +98,15 @@ class Alignment:
         over: Sequence[Split],
         tallies: Sequence[pl.DataFrame],
         ages: Band | None,
+        admitted: Mapping[str, Band],
         cohort: Cohort,
         place: str,
     ) -> Self:
-        """The alignment of all levels in the tallies. `ages` restricts the first variable."""
-        weights, variables = weights_of(standard, over, cohort, place), []
+        """The alignment of all levels in the tallies. `ages` restricts the first variable.
+
+        The standard is cut to the ages that the study has `admitted`, on each split that has such limits.
+        """
+        weights, variables, notes = weights_of(standard, over, cohort, place), [], list[Note]()
         for split in over:
             levels = split.in_order(pl.concat([cells[split.name] for cells in tallies]).unique().to_list())
             column = levels if weights is None else weights[split.name].unique(maintain_order=True).to_list()
@@ -111,10 +115,14 @@ class Alignment:
             else:
                 ours = split_bands(split, levels, cohort, place)
                 axis = Axis(split, ours, ours if weights is None else column_bands(column, place))
+            if limits := admitted.get(split.name):
+                axis, weights, said = cut_to_ages(axis, weights, limits, place)
+                column = column if weights is None else weights[split.name].unique(maintain_order=True).to_list()
+                notes += said
             if ages and split is over[0] and levels and not axis.ours:
                 raise StudyError(f'{place} age_range: "{split.name}" has no bands of age. Put the age first in over.')
             variables.append(merge(axis, levels, column, ages if split is over[0] else None, place))
-        notes = [note for variable in variables for note in _open_top(variable, place)]
+        notes += [note for variable in variables for note in _open_top(variable, place)]
         if weights is not None and weights.drop(WEIGHT).is_duplicated().any():
             said = f"the standard has several rows for one level of {' and '.join(weights.drop(WEIGHT).columns)}"
             notes.append(Note.of("standard_rows", f"{place}: {said}, and they were added. To choose, give it a where."))

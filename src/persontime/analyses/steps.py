@@ -77,7 +77,7 @@ def levels_at_entry(batch: Batch, splits: Sequence[Split], person: Ints) -> list
 
 def refuse_changing_groups(cohort: Cohort, names: Iterable[str], where: Where | None, place: str, what: str) -> None:
     """A curve follows one group from its start. A scale is taken at entry; an exposure is refused."""
-    for split in [*cohort.named(names), *(where.splits if where else ())]:
+    for split in [*cohort.named(names), *(where.named if where else ())]:
         if split.varies and split.name not in cohort.design.scales:
             raise StudyError(
                 f'{place}: {what} cannot be grouped by "{split.name}", which changes during follow-up. A person '

@@ -84,5 +84,5 @@ class Stratified:
             if names := "; ".join(self.strata.name(n) for n in np.flatnonzero(strata & (empty > 0)).tolist()):
                 said = f'{place}: for "{outcome}", these bands have weight but {nothing}{where}, and count as 0'
                 advice = "That lowers the result. Use age_range, or wider bands."
-                notes.append(Note.of("empty_band", f"{said}: {names}. {advice}"))
+                notes.append(Note.of("empty_band", f"{said}: {names}. {advice}", warning=True))
         return notes

@@ -1,8 +1,8 @@
 """A batch of persons, as analyses see it."""
 
 import math
-from collections.abc import Hashable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Hashable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -32,6 +32,7 @@ from persontime.engine.spans import Spans
 from persontime.engine.tally import fewest_cells, in_parts, tally
 from persontime.engine.tracks import label
 from persontime.errors import StudyError
+from persontime.notes import Note
 from persontime.sources.scan import first_line
 
 # With this many outcomes that have at most so many records a person, sharing one tally pays.
@@ -45,6 +46,11 @@ class Where:
     condition: pl.Expr
     splits: tuple[Split, ...]
     place: str = "where"
+    # The splits as the user named them. Those that decide it can be cut at other points.
+    named: tuple[Split, ...] = ()
+    # The half-open range of values that it admits of a banded split, where that is plain to see.
+    ranges: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+    notes: tuple[Note, ...] = ()
 
     def holds(self, levels: pl.DataFrame) -> pl.Series:
         """Whether it is true of each row of levels."""

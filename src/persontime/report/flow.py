@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from persontime.report.reading import Row, parts
+from persontime.report.reading import Row, ages, parts
 from persontime.report.wording import capital, counted, words
 from persontime.result.contents import SUPPRESSED, Contents
 from persontime.units import DAYS_IN, Unit
@@ -102,9 +102,3 @@ def _title(rule: str, population: Mapping[str, Any]) -> str:
         "age": f"Not aged {ages(population)}",
         "landmark": f"Before the landmark at {setting}",
     }[rule]
-
-
-def ages(population: Mapping[str, Any]) -> str:
-    """The ages of the population, such as "18 to 64"."""
-    youngest, oldest = [*population.get("age", [0]), None][:2]
-    return f"{youngest:g} or over" if oldest is None else f"{youngest:g} to {oldest:g}"

@@ -3,8 +3,7 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from persontime.report.flow import ages
-from persontime.report.reading import clock
+from persontime.report.reading import ages, clock
 from persontime.report.wording import listed
 from persontime.result.contents import Contents
 

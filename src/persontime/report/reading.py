@@ -82,6 +82,14 @@ class Reading:
         names = [clock(scale) if scale.get("kind") == "since" else name for name, scale in scales]
         return f", adjusted for {listed(names)}" if names else ""
 
+    @property
+    def restriction(self) -> str:
+        """The ages of a standardized measure, or the start of a risk, with a space before it; or nothing."""
+        if start := self.keys.get("start"):
+            moment = self._moment("time", str(start)).removeprefix("by ")
+            return f", among those still free of it at {moment}{' after entry' * (self.clock == 'time since entry')},"
+        return f" at ages {ages({'age': self.keys['age_range']})}" if self.keys.get("age_range") else ""
+
     def brief_intervals(self, split: str) -> bool:
         """Whether a split is calendar time in hours, days or weeks, as in an outbreak."""
         scale = self.scale(split)
@@ -161,6 +169,12 @@ def clock(scale: Mapping[str, Any]) -> str:
         if key in scale:
             return f"time since {scale[key]} {key}"
     return f"time since {listed(map(str, scale.get('at', ['entry'])))}"
+
+
+def ages(population: Mapping[str, Any]) -> str:
+    """The ages of the population, such as "18 to 64"."""
+    youngest, oldest = [*population.get("age", [0]), None][:2]
+    return f"{youngest:g} or over" if oldest is None else f"{youngest:g} to {oldest:g}"
 
 
 def absence(row: Row) -> str:

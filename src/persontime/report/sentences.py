@@ -1,7 +1,7 @@
 """The findings in plain sentences, with units and intervals."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping, Sequence
 
 import polars as pl
 
@@ -16,6 +16,7 @@ _MOST_OUTCOMES, _MOST_ROWS = 3, 3
 _MANY_ROWS, _ENOUGH_EVENTS = 12, 5
 # Names of outcomes that would read badly after "events of".
 _COUNT_THEMSELVES = ("events", "cases", "deaths")
+_FAMILIES = {"poisson": "Poisson", "quasi_poisson": "quasi-Poisson", "negative_binomial": "negative binomial"}
 
 
 def findings(contents: Contents) -> list[str]:
@@ -97,7 +98,7 @@ def _rates(measure: Measure, reading: Reading) -> Iterator[str]:
 
 def _frequencies(measure: Measure, reading: Reading) -> Iterator[str]:
     over = f" (over {listed(reading.keys['over'])})" if "over" in reading.keys else ""
-    yield _spread(measure, f"The {measure.noun}{over} of {reading.frame['outcome'][0]}")
+    yield _spread(measure, f"The {measure.noun}{over} of {reading.frame['outcome'][0]}{reading.restriction}")
 
 
 def _spread(measure: Measure, subject: str) -> str:
@@ -147,7 +148,9 @@ def _risks(measure: Measure, reading: Reading) -> Iterator[str]:
 
 def _comparisons(measure: Measure, reading: Reading) -> Iterator[str]:
     rows, exposure = measure.reading.frame.to_dicts(), reading.keys.get("exposure", "level")
-    adjusted = f", standardized over {listed(reading.keys['over'])}" if "over" in reading.keys else reading.adjusted
+    adjusted = reading.adjusted
+    if "over" in reading.keys:
+        adjusted = f", standardized over {listed(reading.keys['over'])}{reading.restriction}"
     base, groups = measure.noun.removesuffix(" ratio"), [key for key in measure.keys if key not in ("outcome", "level")]
     by = f" by {reading.duration(reading.keys['time'])}" if "time" in reading.keys else ""
     for row in rows[:_MOST_ROWS]:
@@ -172,13 +175,24 @@ def _model(measure: Measure, reading: Reading) -> Iterator[str]:
     each = [
         f"{measure.stated(row)} for {row['term']} {'= ' * bool(row['reference'])}{level(row, 'level')}"
         + (f" against {row['reference']}" if row["reference"] else "")
+        + _held_at(row["term"], rows)
         + reading.phrase(row, reading.table.by)
         for row in rows[:_MOST_ROWS]
     ]
-    yield f"In the Poisson model of {rows[0]['outcome']}, the rate ratio was {listed(each)}."
+    family = _FAMILIES[reading.keys.get("family", "poisson")]
+    yield f"In the {family} model of {rows[0]['outcome']}, the rate ratio was {listed(each)}."
     if reading.frame["term"].str.contains(":").any():
-        yield "Where terms interact, the ratio of each holds at the reference of the other."
+        yield "The ratio of an interaction says by how much one term multiplies the ratio of the other."
     yield from _more(len(rows) - _MOST_ROWS, "ratios")
+
+
+def _held_at(term: str, rows: Sequence[Row]) -> str:
+    """Beside an interaction, the ratio of a term holds at one value of each term that it interacts with."""
+    own, references = set(term.split(":")), {row["term"]: row["reference"] for row in rows}
+    others = (part for name in references if own < set(name.split(":")) for part in name.split(":") if part not in own)
+    values = {name: (references.get(name, "its reference") or "0").removeprefix("at ") for name in others}
+    held = [f"{name} {'= ' * (not value[0].isdigit())}{value}" for name, value in values.items()]
+    return f" (only at {listed(held)})" if held else ""
 
 
 def _bias(measure: Measure, reading: Reading) -> Iterator[str]:
@@ -189,11 +203,33 @@ def _bias(measure: Measure, reading: Reading) -> Iterator[str]:
             f"With exposure to {reading.keys['exposure']} as it varied in time, the rate ratio of "
             f"{first['outcome']}{reading.phrase(first, reading.table.by)} was {ratio['time_varying']}."
         )
-        yield (
-            f"Immortal time would make it {ratio['ever_exposed']} if counted as exposed, "
-            f"and {ratio['immortal_time_excluded']} if left out."
-        )
+        yield from _mistakes(rows, ratio, f"person-{reading.table.unit}")
     yield from _more(len(groups) - 2, "groups")
+
+
+def _mistakes(rows: pl.DataFrame, ratio: Mapping[str, str], unit: str) -> Iterator[str]:
+    """The biased ratios also take the time after stopping as exposed, which is not the doing of immortal time."""
+    time, immortal = dict(rows.select("method", "exposed_time").rows()), rows["immortal_time"][0]
+    ever, excluded = ratio["ever_exposed"], ratio["immortal_time_excluded"]
+    known = None not in (immortal, *time.values())
+    stopped = time["immortal_time_excluded"] - time["time_varying"] if known else None
+    if stopped == 0 and immortal:
+        yield f"Immortal time would make it {ever} if counted as exposed, and {excluded} if left out."
+        return
+    if immortal == 0:
+        yield "There is no immortal time, as nobody's first exposure begins after they are first at risk."
+        if stopped != 0:
+            yield f"Counting the time after stopping as exposed would make the ratio {excluded}."
+        return
+    yield (
+        f"It would be {ever} if all the time of those who were ever exposed counted as exposed, "
+        f"and {excluded} if their time before the first exposure were left out."
+    )
+    if stopped:
+        yield (
+            f"Both mix two errors: they misplace {counted(immortal, unit)} of immortal time, "
+            f"and count {counted(stopped, unit)} after stopping as exposed."
+        )
 
 
 def _outbreak(measure: Measure, reading: Reading) -> Iterator[str]:

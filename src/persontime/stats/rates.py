@@ -30,7 +30,10 @@ def robust_rate_limits(
     """Log-Wald limits with the sandwich variance, from the sum over persons of (events - rate * time) squared."""
     # A sum of squares that was expanded into tallies can round to just below 0.
     variance = np.maximum(floats(residual_squares), 0.0)
-    return _per_time(*_log_scale(floats(events), variance, confidence), time)
+    # Events with no variance between persons show too little data, not certainty, and get no limits.
+    flat = (variance == 0) & (floats(events) > 0)
+    lower, upper = _per_time(*_log_scale(floats(events), variance, confidence), time)
+    return np.where(flat, np.nan, lower), np.where(flat, np.nan, upper)
 
 
 def poisson_p(observed: float, expected: float) -> float:

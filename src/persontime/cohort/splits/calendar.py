@@ -46,7 +46,7 @@ class CalendarSplit(Split):
     @cached_property
     def dtype(self) -> pl.DataType:
         if self.timeline.kind == "numbers":
-            return self._numbers.dtype
+            return self.bounds.dtype
         day = int(self.timeline.ticks_per_day)
         return pl.Date() if all(tick % day == 0 for tick in self.starts(0, 2 * day)) else pl.Datetime("us")
 
@@ -55,7 +55,7 @@ class CalendarSplit(Split):
         low, high = (int(recorded.start.min()), int(recorded.stop.max()) - 1) if len(recorded) else (0, 0)
         starts = self.starts(low, high)
         if self.timeline.kind == "numbers":
-            levels = self._numbers.levels(self._number_bounds(low, high))
+            levels = self.bounds.levels(self._number_bounds(low, high))
         else:
             levels = self.timeline.times(starts, exact_dates=True).cast(self.dtype)
             levels = pl.concat([pl.Series([None], dtype=self.dtype), levels])
@@ -94,8 +94,8 @@ class CalendarSplit(Split):
     def label(self, level: Any) -> str | None:
         if self.timeline.kind == "numbers":
             unit = "" if self.section.unit == self.timeline.unit else self.section.unit
-            return self._numbers.label(-np.inf if level is None else level, unit)
-        start, stop = (None if tick is None else self._moment(tick) for tick in self.span(level))
+            return self.bounds.label(-np.inf if level is None else level, unit)
+        start, stop = (None if tick is None else self.moment(tick) for tick in self.span(level))
         if start is None or stop is None:
             return f"from {_shortest(start)}" if start else f"before {_shortest(stop or date.min)}"
         if isinstance(start, datetime):
@@ -107,7 +107,8 @@ class CalendarSplit(Split):
     def in_order(self, levels: Any) -> list[Any]:
         return sorted(levels, key=lambda level: (level is not None, level))
 
-    def _moment(self, tick: int) -> date:
+    def moment(self, tick: int) -> date:
+        """A tick as a level would show it."""
         days = min(tick / self.timeline.ticks_per_day, Fraction((date.max - date(1970, 1, 1)).days))
         moment = datetime(1970, 1, 1) + timedelta(microseconds=int(days * 86_400_000_000))
         return moment.date() if self.dtype == pl.Date else moment
@@ -117,7 +118,8 @@ class CalendarSplit(Split):
         return f"[scales.{self.name}] {'breaks' if self.section.breaks else 'every'}"
 
     @cached_property
-    def _numbers(self) -> Bounds:
+    def bounds(self) -> Bounds:
+        """The lower bounds of its bands, where times are numbers."""
         breaks = [bound for bound in self.section.breaks or () if not isinstance(bound, date)]
         if self.section.breaks and not breaks:
             raise StudyError(f"{self._place}: are dates, but the study's times are numbers. Write numbers.")
@@ -125,7 +127,7 @@ class CalendarSplit(Split):
 
     def _number_bounds(self, low: int, high: int) -> list[Fraction]:
         length = self.timeline.ticks_in(self.section.unit)
-        return self._numbers.covering(low / length, (high + 1) / length, self.name)
+        return self.bounds.covering(low / length, (high + 1) / length, self.name)
 
     @cached_property
     def _break_ticks(self) -> Ints:

@@ -1,5 +1,6 @@
 """What every split offers, and the simplest one: a column of the persons table."""
 
+import re
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -13,6 +14,8 @@ from persontime.cohort.levels import factorize, reading_order
 from persontime.cohort.records import BatchRecords
 from persontime.cohort.rules import Rules
 from persontime.engine.tracks import Fixed, Track, codes_at
+
+_UNEXPOSED = re.compile(r"(un|no[nt][ _-]?|never[ _-])exposed|never", re.IGNORECASE)
 
 
 class Coding(NamedTuple):
@@ -61,7 +64,8 @@ class Split(ABC):
 
     def default_reference(self, levels: Sequence[Any]) -> Any:
         """The level that others are compared with, given those that have time."""
-        return self.in_order(levels)[0]
+        ordered = self.in_order(levels)
+        return next((level for level in ordered if _UNEXPOSED.fullmatch(str(level))), ordered[0])
 
 
 @dataclass(frozen=True, eq=False)

@@ -29,6 +29,7 @@ def cumulative_incidence(measure: Measure, ax: Axes | None) -> Figure:
     apart = reading.varying(["outcome"]) if ax is None else []
     groups = reading.varying(key for key in measure.keys if key not in apart)
     clock = f"{capital(reading.clock)} ({reading.table.unit})"
+    clock += f", for those free of the outcome at {reading.keys['start']:g}" if reading.keys.get("start") else ""
     if SmallMultiples.suit(reading, groups, ax, spare=1):
         return _small_multiples(measure, groups, clock)
     looks = group_looks(reading, groups)
