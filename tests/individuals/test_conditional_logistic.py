@@ -10,18 +10,22 @@ from persontime.stats.conditional_logistic import odds_ratios
 from persontime.stats.estimate import UNKNOWN, Estimate
 
 
+def design(level, levels, adjust):
+    return np.column_stack([*(level == own for own in range(1, levels)), *adjust]).astype(float)
+
+
 def fitted(*sets, levels=2, adjust=()):
     """Each set lists its members' levels, the case's first."""
     number = np.repeat(np.arange(len(sets)), [len(members) for members in sets])
     level = np.array([own for members in sets for own in members], np.int64)
-    return odds_ratios(number, level, levels, 0, [np.array(codes) for codes in adjust], 0.95)
+    return [UNKNOWN, *odds_ratios(number, design(level, levels, adjust), 0.95)[: levels - 1]]
 
 
 @pytest.mark.parametrize(("model", "adjust"), [("crude", []), ("adjusted", ["smoker"])])
 def test_it_agrees_with_clogit(from_r, model, adjust):
     rows = pl.read_csv(Path(__file__).with_name("sets.csv"))
     sets, level, *others = (rows[name].to_numpy() for name in ("set", "level", *adjust))
-    found = odds_ratios(sets, level, 3, 0, others, 0.95)[1:]
+    found = odds_ratios(sets, design(level, 3, others), 0.95)[:2]
     assert [astuple(estimate) for estimate in found] == [pytest.approx(term, rel=1e-8) for term in from_r(model)[:2]]
 
 

@@ -4,9 +4,11 @@ import numpy as np
 import pytest
 from pytest import approx
 from scipy import stats
+from statsmodels.genmod.families import NegativeBinomial, Poisson
 from statsmodels.genmod.generalized_linear_model import GLM
 
 from persontime.errors import StudyError
+from persontime.stats import newton
 from persontime.stats.count_model import Counts, Fit
 from persontime.stats.separation import Support
 from persontime.stats.splines import event_knots, natural_basis
@@ -81,8 +83,21 @@ def test_a_column_of_zeros_is_left_out_of_the_fit():
     assert Support.of(np.array([[0.0, 1], [0, 1]]), np.ones(2)).columns.tolist() == [1]
 
 
+@pytest.mark.parametrize("negative_binomial", [False, True])
+@pytest.mark.parametrize("seed", range(5))
+def test_coefficients_and_their_covariance_agree_with_statsmodels(seed, negative_binomial):
+    random = np.random.default_rng(seed)
+    design = np.column_stack([np.ones(60), random.integers(0, 2, 60), random.uniform(1990, 2020, 60)])
+    time, copies = 10 ** random.uniform(0, 5, 60), random.integers(1, 4, 60).astype(float)
+    events = random.poisson(time * np.exp(design @ [-105, 2, 0.05]) * random.gamma(3, 1 / 3, 60)).astype(float)
+    fit = Fit.of(design, Counts(events, time, copies), negative_binomial=negative_binomial)
+    family = NegativeBinomial(alpha=fit.alpha) if negative_binomial else Poisson()
+    theirs = GLM(events, design, family, offset=np.log(time), freq_weights=copies).fit(tol=1e-13)
+    assert fit.coefficients == approx(theirs.params, rel=1e-6)
+    assert fit.covariance == approx(theirs.cov_params(), rel=1e-5)
+
+
 def test_a_fit_that_stops_short_of_the_maximum_is_refused(monkeypatch):
-    fit = GLM.fit
-    monkeypatch.setattr(GLM, "fit", lambda model, start, **keys: fit(model, start, **keys | {"maxiter": 1}))
+    monkeypatch.setattr(newton, "_MOST_STEPS", 1)
     with pytest.raises(StudyError, match="did not converge"):
         Fit.of(DESIGN, Counts(EVENTS, TIME, COPIES))

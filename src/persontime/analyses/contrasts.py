@@ -93,6 +93,11 @@ class Levels:
         others = {str(value).casefold() for value in self.values}
         return bool(_ABSENCE.match(level)) or re.sub(r"^(un|non)", "", level.casefold()) in others - {level.casefold()}
 
+    def codes(self, rows: pl.DataFrame) -> Ints:
+        """The index of each row's level."""
+        indexes = pl.Series(range(len(self.values)), dtype=pl.Int64)
+        return rows.select(recoded(self.split, self.values, indexes)).to_series().to_numpy()
+
     def name(self, place: int) -> str:
         """A level in words."""
         return self.split.label(self.values[place]) or "(empty)"
@@ -127,12 +132,12 @@ class Group:
 
 def groups(cells: pl.DataFrame, by: Sequence[str], levels: Levels, adjust: Sequence[str]) -> Iterator[Group]:
     """A tally's cells, group by group."""
-    level = cells.select(recoded(levels.split, levels.values, pl.Series(range(len(levels.values))))).to_series()
+    level = levels.codes(cells)
     for rows in _rows_by(cells, by):
         own, stratum = cells[rows], np.zeros(len(rows), np.int64)
         for number, places in enumerate(_rows_by(own, adjust)):
             stratum[places] = number
-        yield Group(own, rows, level.to_numpy()[rows], stratum, len(levels.values))
+        yield Group(own, rows, level[rows], stratum, len(levels.values))
 
 
 def _rows_by(frame: pl.DataFrame, keys: Sequence[str]) -> list[Ints]:

@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from persontime.analyses.design import Category, Coefficient
 from persontime.analyses.grouping import grouped
 from persontime.analyses.matching import listing
 from persontime.analyses.model_inference import Model
-from persontime.analyses.model_terms import Category, Coefficient, Terms
+from persontime.analyses.model_terms import Terms
 from persontime.cohort.tallies import TICKS
 from persontime.engine.arrays import Ints
 from persontime.notes import Note
@@ -33,7 +34,7 @@ class Fitted:
     def ratios(self) -> pl.DataFrame:
         """The rate ratios."""
         rows = [
-            (number, *self.terms.coefficients[column], *astuple(model.ratio(column)))
+            (number, *self.terms.design.coefficients[column], *astuple(model.ratio(column)))
             for number, model in enumerate(self.models)
             for column in _shown(model)
         ]
@@ -55,7 +56,7 @@ class Fitted:
         rows = [
             (number, term, name, *astuple(test))
             for number, model in enumerate(self.models)
-            for term, name, test in model.tests(self.terms.columns)
+            for term, name, test in model.tests(self.terms.design.terms)
         ]
         return self._keyed(rows, {"term": _TEXT, "test": _TEXT, "statistic": _NUMBER, "df": _WHOLE, "p": _NUMBER})
 
@@ -92,7 +93,7 @@ class Fitted:
 
     def _troubles(self, number: int, model: Model) -> Iterator[str]:
         fit = model.fit
-        lost = listing(str(self.terms.coefficients[n]) for n in _shown(model) if not fit.support.finite[n])
+        lost = listing(str(self.terms.design.coefficients[n]) for n in _shown(model) if not fit.support.finite[n])
         if not fit.support.cells.any():
             yield "there are no events, and so no estimates."
             return

@@ -11,12 +11,12 @@ from pydantic import Field, field_validator
 from persontime.analyses.analysis import Analysis, repeats, stacked
 from persontime.analyses.compare import Compare
 from persontime.analyses.contrasts import Level, Levels, exposure_apart_from
+from persontime.analyses.design import Category, DesignMatrix
 from persontime.analyses.findings import Findings, Table
 from persontime.analyses.sampling import sample_sets
 from persontime.cohort.batch import Batch
-from persontime.cohort.cohort import Cohort, recoded
+from persontime.cohort.cohort import Cohort
 from persontime.cohort.execution import Job
-from persontime.cohort.levels import factorize
 from persontime.cohort.listing import level_columns, written_times
 from persontime.cohort.risk_sets import Caliper, Matching
 from persontime.cohort.tallies import START, Tallies, Tally, Totals
@@ -97,7 +97,7 @@ class NestedCaseControl(Analysis):
         for outcome in self.outcomes(cohort, place):
             matching, cases = self._matching(outcome, cohort, place), totals[_CASES + outcome]
             sample = samples[outcome] = sample_sets(cohort, matching, cases, self.controls, self.seed, reuse=self.reuse)
-            measures.append(self._measures(sample, ratios.filter(pl.col("outcome") == outcome), levels, place))
+            measures.append(self._measures(sample, ratios.filter(pl.col("outcome") == outcome), levels, cohort, place))
             counts[outcome] = self._counts(sample, cohort)
             notes += [*self._notes(outcome, cases, sample, cohort, place), *_unbounded(measures[-1], levels, place)]
         strata = " and ".join(self._in_full(cohort).adjust)
@@ -128,16 +128,18 @@ class NestedCaseControl(Analysis):
         exact, shown = cohort.named([*self.by, *self.match]), cohort.named(self._shown)
         return Matching(outcome, self.condition(cohort, place), scale, exact, calipers, shown)
 
-    def _measures(self, sample: pl.DataFrame, ratios: pl.DataFrame, levels: Levels, place: str) -> pl.DataFrame:
+    def _measures(
+        self, sample: pl.DataFrame, ratios: pl.DataFrame, levels: Levels, cohort: Cohort, place: str
+    ) -> pl.DataFrame:
         """The rows of the cohort's rate ratios, each with its odds ratio."""
         groups = sample.partition_by(self.by, as_dict=True) if self.by else {(): sample}
-        fits = {key: self._fit(rows, levels, place) for key, rows in groups.items()}
+        fits = {key: self._fit(rows, levels, cohort, place) for key, rows in groups.items()}
         found = [fits.get(row[:-1], {}).get(row[-1], UNKNOWN) for row in ratios.select(*self.by, "level").iter_rows()]
         estimates = pl.DataFrame([astuple(estimate) for estimate in found], _ESTIMATE, orient="row")
         beside = ratios.select(list(_COHORT)).rename(_COHORT)
         return ratios.with_columns(*estimates, *beside, measure=pl.lit("odds_ratio"))
 
-    def _fit(self, rows: pl.DataFrame, levels: Levels, place: str) -> dict[Any, Estimate]:
+    def _fit(self, rows: pl.DataFrame, levels: Levels, cohort: Cohort, place: str) -> dict[Any, Estimate]:
         terms = {self.exposure: len(levels.values)} | {name: rows[name].n_unique() for name in self.adjust}
         if sum(terms.values()) > _MOST_TERMS:
             finest = max(terms, key=terms.__getitem__)
@@ -145,11 +147,11 @@ class NestedCaseControl(Analysis):
                 f'{place}: the model would have more than {_MOST_TERMS} terms, as "{finest}" has '
                 f"{terms[finest]:,} levels. Put it in bands, or match on it."
             )
-        places = pl.Series(range(len(levels.values)), dtype=pl.Int64)
-        level = rows.select(recoded(levels.split, levels.values, places)).to_series().to_numpy()
-        adjust = [factorize(rows[name])[0] for name in dict.fromkeys(self.adjust)]
-        estimates = odds_ratios(rows["set"].to_numpy(), level, len(places), levels.reference, adjust, self.confidence)
-        return dict(zip(levels.values, estimates, strict=True))
+        others = [Levels.of(cohort.splits[name], [rows], None, place) for name in dict.fromkeys(self.adjust)]
+        design = DesignMatrix.of([[Category(each)] for each in (levels, *others)], rows).values
+        estimates = odds_ratios(rows["set"].to_numpy(), design[:, 1:], self.confidence)
+        compared = (value for index, value in enumerate(levels.values) if index != levels.reference)
+        return dict(zip(compared, estimates, strict=False))
 
     def _counts(self, sample: pl.DataFrame, cohort: Cohort) -> pl.DataFrame:
         keys = [*self.by, self.exposure]

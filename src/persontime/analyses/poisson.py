@@ -141,7 +141,7 @@ class Poisson(Analysis):
         for rows in (group == number for number in range(groups.height)):
             counts = Counts(events[rows] / times[rows], time[rows] / times[rows], times[rows])
             try:
-                fit = Fit.of(terms.design[rows], counts, negative_binomial=self.family == "negative_binomial")
+                fit = Fit.of(terms.design.values[rows], counts, negative_binomial=self.family == "negative_binomial")
             except StudyError as error:
                 raise StudyError(f'{place}: for "{outcome}", {error}') from None
             models.append(Model(fit, self.family, self.confidence))
@@ -184,7 +184,7 @@ def _tally_persons(outcomes: Sequence[str], splits: Sequence[Split], where: Wher
 
 def _scores(terms: Terms, group: Ints, models: Sequence[Model]) -> Scores:
     """How each cell's events and time move the coefficients."""
-    by_events, rates = np.zeros_like(terms.design), np.zeros(len(group))
+    by_events, rates = np.zeros_like(terms.design.values), np.zeros(len(group))
     for number, model in enumerate(models):
         by_events[group == number] = model.fit.design @ model.covariance
         rates[group == number] = model.fit.rates

@@ -1,13 +1,13 @@
 """Poisson and negative binomial regression of events on a design, with log person-time as the offset."""
 
-import warnings
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from functools import partial
+from typing import Self
 
 import numpy as np
 
-from persontime.errors import StudyError
 from persontime.stats.arrays import Floats, divide, floats
+from persontime.stats.newton import Likelihood, maximize
 from persontime.stats.roots import root
 from persontime.stats.separation import Support
 
@@ -114,23 +114,14 @@ class Fit:
         cells, columns, counts = self.support.cells, self.support.columns, self.counts
         coefficients = np.zeros(self.design.shape[1])
         if len(columns):
-            from statsmodels.genmod.families import NegativeBinomial, Poisson
-            from statsmodels.genmod.generalized_linear_model import GLM
-
-            design, family = self.design[np.ix_(cells, columns)], NegativeBinomial(alpha=alpha) if alpha else Poisson()
+            design = self.design[np.ix_(cells, columns)]
             # An orthonormal design makes one tolerance fit coefficients of any size.
             basis, back = np.linalg.qr(design / np.sqrt(len(design)))
             basis *= np.sqrt(len(design))
-            time, copies, events = counts.time[cells], counts.copies[cells], counts.events[cells]
-            flat = np.full(len(time), np.log((copies * events).sum() / (copies * time).sum()))
-            start = basis.T @ (design @ self.coefficients[columns] if self.coefficients.any() else flat) / len(time)
-            # It warns of a model that fits perfectly, which is no fault.
-            with warnings.catch_warnings(action="ignore"):
-                model = GLM(events, basis, family, offset=np.log(time), freq_weights=copies)
-                found = _converged(model, start if alpha else None) or _converged(model, start, "newton")
-            if not found:
-                raise StudyError("the model did not converge. Use fewer terms, or wider bands.")
-            coefficients[columns] = np.linalg.solve(back, found)
+            own = Counts(counts.events[cells], counts.time[cells], counts.copies[cells])
+            flat = np.full(len(design), np.log(own.copies @ own.events / (own.copies @ own.time)))
+            start = basis.T @ (design @ self.coefficients[columns] if self.coefficients.any() else flat) / len(design)
+            coefficients[columns] = np.linalg.solve(back, maximize(partial(_likelihood, basis, own, alpha), start)[0])
         return replace(self, coefficients=coefficients, alpha=alpha)
 
     def _best_alpha(self) -> float:
@@ -150,13 +141,12 @@ class Fit:
         return float(np.exp(root(slope, low, high)))
 
 
-def _converged(model: Any, start: Floats | None, method: str = "IRLS") -> list[float]:
-    """The coefficients, or none if the method fails."""
-    try:
-        found = model.fit(start, maxiter=200, method=method, tol=1e-10, tol_criterion="params")
-        # LAPACK prints to the console if it is given a NaN.
-        hessian = np.asarray_chkfinite(model.hessian(found.params, scale=1))
-        step = np.linalg.lstsq(hessian, model.score(found.params, scale=1))[0]
-    except (ValueError, np.linalg.LinAlgError):
-        return []
-    return list(found.params) if np.abs(step).max() < 1e-6 else []
+def _likelihood(design: Floats, counts: Counts, alpha: float, coefficients: Floats) -> Likelihood:
+    """The log-likelihood, less what does not depend on the coefficients."""
+    events, copies, log_rates = counts.events, counts.copies, design @ coefficients
+    expected = np.exp(log_rates) * counts.time
+    spread = 1 + alpha * expected
+    each = events * log_rates - ((events + 1 / alpha) * np.log(spread) if alpha else expected)
+    weights = copies * expected * (1 + alpha * events) / spread**2
+    score = design.T @ (copies * (events - expected) / spread)
+    return Likelihood(float(copies @ each), score, (design.T * weights) @ design)

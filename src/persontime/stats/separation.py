@@ -5,7 +5,7 @@ fitting routine stops somewhere on the way and reports a huge number. The limit 
 programming (Geyer 2009; Correia, Guimarães and Zylkin 2019).
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -49,6 +49,15 @@ class Support:
         if 0 < rank < design.shape[1]:
             columns = np.sort(qr(design[cells], mode="r", pivoting=True)[1][:rank])
         return cls(cells, columns, finite, limit)
+
+    @classmethod
+    def of_differences(cls, differences: Floats) -> Self:
+        """The support of a conditional likelihood, from the terms of each control less those of its case."""
+        keys = np.add.reduce(differences * np.random.default_rng(0).random(differences.shape[1]), axis=1)
+        distinct, first, kinds = np.unique(keys, return_index=True, return_inverse=True)
+        # A difference that also occurs the other way round cannot vanish, just like a cell with events.
+        support = cls.of(differences[first], floats(np.isin(-distinct, distinct)))
+        return replace(support, cells=support.cells[kinds])
 
 
 def _tidy(numbers: Floats) -> Floats:
