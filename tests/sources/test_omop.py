@@ -125,6 +125,14 @@ def test_a_partial_birth_is_completed_and_noted(folder, rule, births):
     assert any("no month or day: 2" in str(note) for note in result.notes)
 
 
+@pytest.mark.parametrize("rule", ["start", "middle", "end"])
+def test_a_partial_birth_does_not_fall_after_observation_begins(folder, rule):
+    persons = TABLES["person"].replace("1970,,", "2020,,").replace("1980,6,", "2020,1,")
+    (folder["folder"] / "PERSON.csv").write_text(persons)
+    result = run(folder | {"partial_birth": rule}, {"concepts": 10})
+    assert result.ledger.filter(rule="recorded")["person_time"].to_list() == [3 * 31]
+
+
 def test_concepts_that_match_nothing_earn_warnings(folder):
     notes = " ".join(map(str, run(folder, {"concepts": 404}).notes))
     assert "concept_ancestor lacks 404" in notes

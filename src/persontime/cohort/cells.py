@@ -1,7 +1,6 @@
 """A table that is already tabulated, standing in for persons."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from fractions import Fraction
 from typing import NoReturn
 
@@ -9,6 +8,8 @@ import polars as pl
 
 from persontime.cohort.amounts import Amounts
 from persontime.cohort.batch import Batch, Where
+from persontime.cohort.checks.dimensions import Dimensions
+from persontime.cohort.checks.double_counting import double_counting
 from persontime.cohort.cohort import Cohort
 from persontime.cohort.execution import Job
 from persontime.cohort.fields import column_field
@@ -18,8 +19,7 @@ from persontime.cohort.splits.split import ColumnSplit, Split
 from persontime.cohort.tallies import PERSON, TICKS, WORKING_COLUMNS, Tallies, Tally
 from persontime.cohort.timeline import Timeline
 from persontime.errors import StudyError, did_you_mean
-from persontime.notes import Note
-from persontime.sources import Field, Reader, reading
+from persontime.sources import Field, Reader
 from persontime.study.cells import Cells
 from persontime.study.design import Design
 from persontime.study.time import Time
@@ -30,7 +30,6 @@ CELLS = "cells"
 EACH_ROW = ColumnSplit(PERSON, pl.Int64())
 # Floats hold every whole number up to here.
 _LARGEST = 2.0**53
-_TOTALS = ("total", "totals", "all", "all ages", "both sexes", "overall")
 
 
 def refuse_for_cells(what: str) -> NoReturn:
@@ -42,10 +41,10 @@ def refuse_for_cells(what: str) -> NoReturn:
 
 
 class CellBatch(Batch):
-    """All the cells, as the one batch. It can only be tallied."""
+    """All the cells, as the one batch. It can only be tallied. `check` is told which rows are added, and by what."""
 
-    def __init__(self, plan: Plan, cells: pl.DataFrame) -> None:
-        self.plan, self.timeline, self._cells = plan, plan.timeline, cells
+    def __init__(self, plan: Plan, cells: pl.DataFrame, check: Callable[[pl.DataFrame, Iterable[str]], None]) -> None:
+        self.plan, self.timeline, self._cells, self._check = plan, plan.timeline, cells, check
 
     def __getattr__(self, name: str) -> NoReturn:
         if name in ("records", "rules", "size"):
@@ -61,6 +60,7 @@ class CellBatch(Batch):
         if where:
             levels = cells.select(PERSON, *_levels(where.splits))
             cells = cells.filter(where.holds(levels))
+        self._check(cells, keys)
         cells = cells.select(*_levels(splits), "events", TICKS, "persons")
         persons = pl.when(pl.col("persons").count() > 0).then(pl.col("persons").sum())
         sums = [pl.col("events", TICKS).sum(), persons]
@@ -83,7 +83,13 @@ class CellCohort(Cohort):
         self.table = reader.open(self.section, CELLS).derive(self.section.derive, CELLS)
         self._check_columns(wanted)
         self._cells = self._read(list(wanted))
-        self.notes = self._notes_on_totals()
+        said = len(reader.notes)
+        amounts = self._cells.select("row", "time", "denominator", pl.col("events").cast(pl.Float64))
+        self.notes, self._shared = double_counting(self.table.name, Dimensions.read(self.table, self.section, amounts))
+        # How a column was read for a check alone is nothing that the user asked about.
+        del reader.notes[said:]
+        # Every analysis adds over a column that none names, which is known without running any.
+        self._warn_of_shared_populations(self._cells, wanted)
         self.splits = {name: ColumnSplit(name, self._cells.schema[column_field(name)]) for name in wanted}
 
     def __getattr__(self, name: str) -> NoReturn:
@@ -96,7 +102,7 @@ class CellCohort(Cohort):
         return [str(self.section.events)]
 
     def stream(self, job: Job) -> Iterator[Tallies]:
-        yield job(CellBatch(self.plan, self._cells))
+        yield job(CellBatch(self.plan, self._cells, self._warn_of_shared_populations))
 
     def levels(self, name: str) -> pl.Series:
         """The levels of a column in the whole table."""
@@ -121,19 +127,13 @@ class CellCohort(Cohort):
                 advice = did_you_mean(name, self.table.columns)
                 raise StudyError(f'{place}: "{name}" is no column of {self.table.name}. {advice}')
 
-    def _notes_on_totals(self) -> list[Note]:
-        """Registries print totals among their cells, and adding those counts everything twice."""
-        notes = []
-        for column in self.table.columns:
-            # A column that cannot be read as levels holds no such words, and may be of no use to the study.
-            with suppress(StudyError), reading(self.table.name):
-                rows = self.table.rows(self.section, CELLS, {"level": Field("level", column, "by")})
-                levels = rows.select(pl.col("level").cast(pl.String).unique().sort()).collect()["level"]
-                if len(levels) > 1 and (totals := [level for level in levels if str(level).casefold() in _TOTALS]):
-                    said = f'{self.table.name}, column "{column}": rows with "{totals[0]}" look like totals'
-                    advice = "If they are, leave them out with where under [cells], or events may count twice."
-                    notes.append(Note.of("totals", f"{said}. {advice}", warning=True))
-        return notes
+    def _warn_of_shared_populations(self, cells: pl.DataFrame, splits: Iterable[str]) -> None:
+        """Warns if adding these cells within the levels of the splits counts a population more than once."""
+        # A model that keeps each row apart still gives one rate to the rows at the same levels.
+        levels = cells.select("row", *{column_field(name) for name in splits if name != PERSON})
+        for shared in self._shared:
+            if shared.notes[-1] not in self.notes and shared.is_added(levels):
+                self.notes += shared.notes
 
     def _read(self, columns: Sequence[str]) -> pl.DataFrame:
         section, length = self.section, _fixed_length(self.section)
@@ -156,6 +156,10 @@ class CellCohort(Cohort):
             pl.col("events").cast(pl.Int64),
             ticks.alias(TICKS),
             persons.cast(pl.Int64).alias("persons"),
+            pl.col(denominator).alias("denominator"),
+            # A length that all rows share would only hide what their numbers are rounded to.
+            (time if length is None else pl.col(denominator)).alias("time"),
+            "row",
         )
         # Rows are numbered by their contents, so that their order in the file changes nothing.
         cells = cells.filter(pl.col(TICKS) > 0).sort(pl.all())

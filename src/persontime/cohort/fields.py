@@ -1,6 +1,6 @@
 """Which columns each section reads."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from persontime.sources import Field
 from persontime.study.exposures import ValuesExposure
@@ -10,6 +10,8 @@ from persontime.study.records import Outcome, Records
 _TIMES = ("birth", "entry", "exit", "at", "start", "end")
 _NUMBERS = ("supply", "rate")
 IN_POPULATION = "population"
+# How many days before its imputed date a birth may have been.
+IMPUTED_DAYS = "imputed_days"
 
 
 def record_fields(section: Records) -> dict[str, Field]:
@@ -35,7 +37,15 @@ def column_field(name: str) -> str:
 
 def person_fields(persons: Persons, columns: Iterable[str]) -> dict[str, Field]:
     """The fields of the persons table, with the columns that split time."""
-    return record_fields(persons) | {column_field(name): Field("level", name, "by") for name in columns}
+    fields = record_fields(persons) | {column_field(name): Field("level", name, "by") for name in columns}
+    if persons.birth is not None and persons.partial_birth in ("middle", "end"):
+        fields[IMPUTED_DAYS] = Field("number", persons.birth, "birth")
+    return fields
+
+
+def time_fields(names: Sequence[str]) -> list[str]:
+    """The fields that hold times."""
+    return [name for key in _TIMES for name in fields_of(key, names)]
 
 
 def fields_of(key: str, names: Iterable[str]) -> list[str]:

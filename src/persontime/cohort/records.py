@@ -24,7 +24,10 @@ class BatchRecords:
         self.size = given.persons.height
         self.faults = Faults(np.zeros(self.size, np.bool_))
         self.rows = {PERSONS: Rows(PERSONS, given.persons, np.arange(self.size), plan.timeline, self.faults)}
-        self.people = People.read(self.rows[PERSONS], given.repeated, observed=plan.design.observation is not None)
+        for name, frame in given.records.items():
+            self.rows[name] = Rows(name, frame, frame[PERSON].to_numpy().astype(np.int64), plan.timeline, self.faults)
+        sources = [(self.rows[name], section) for name, section in plan.design.record_sources()]
+        self.people = People.read(self.rows[PERSONS], given.repeated, sources, observed=bool(plan.design.observation))
         if plan.design.population.where:
             # Read now, so that a value that cannot be read makes its person invalid before any time is counted.
             self.in_population = self.rows[PERSONS].values(IN_POPULATION).fill_null(False).to_numpy()
@@ -35,10 +38,8 @@ class BatchRecords:
         self.moments: dict[str, Moments] = {}
         self.outcomes: dict[str, OutcomeRecords] = {}
         self.values: dict[str, Values] = {}
-        for name, section in plan.design.record_sources():
-            frame = given.records[name]
-            self.rows[name] = Rows(name, frame, frame[PERSON].to_numpy().astype(np.int64), plan.timeline, self.faults)
-            self._read(self.rows[name], section)
+        for rows, section in sources:
+            self._read(rows, section)
         observation = self.histories["observation"].periods if plan.design.observation else None
         self.recorded = self.people.recorded(observation, self.rows.get("observation", self.rows[PERSONS]))
         # The time that could have produced records. Observation before entry is part of it.

@@ -1,5 +1,6 @@
 """Counts what deserves a look in a study's data, and words the notes."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 from datetime import date, timedelta
 
@@ -7,6 +8,7 @@ import numpy as np
 import polars as pl
 
 from persontime.cohort.batch import Batch
+from persontime.cohort.checks import dates_as_numbers, partial_dates, periodic_rows
 from persontime.cohort.cohort import Cohort
 from persontime.cohort.tallies import Tally
 from persontime.engine.arrays import NEVER, Mask
@@ -14,7 +16,9 @@ from persontime.engine.spans import Spans
 from persontime.notes import Note
 from persontime.study.exposures import PeriodsExposure
 
-_SCHEMA = pl.Schema({"topic": pl.String, "outcome": pl.String, "name": pl.String, "count": pl.Int64})
+_SCHEMA = pl.Schema({"topic": pl.String, "subject": pl.String, "name": pl.String, "count": pl.Int64})
+# Each of these modules has `count`, which gives named counts on its subjects, and `warnings`, which takes their sums.
+_CHECKS = {"periodic_rows": periodic_rows, "dates_as_numbers": dates_as_numbers, "partial_dates": partial_dates}
 
 # What comes before the count, and what after.
 _WORDS = {
@@ -35,6 +39,10 @@ _WORDS = {
         '. They count as exposed. If the event may have come first, add lag = "1 {unit}" under [exposures.{name}].',
     ),
     "no_birth": ("Persons with no birth date: ", ". They have an empty age, and an age rule removes them."),
+    "birth_moved": (
+        "Imputed births that fell after the person's first record: ",
+        ". They were moved back to it, within their year or month.",
+    ),
     "no_entry": ("Persons with an empty entry: ", ". They are followed from the start of their observation."),
     "future": (
         "Persons whose time runs into the future: ",
@@ -45,10 +53,13 @@ _WORDS = {
 
 def tally_remarks(batch: Batch) -> Tally:
     """The count behind each note."""
+    rows: list[tuple[str, str | None, str | None, int]]
     rows = [(topic, None, None, int(marked.sum())) for topic, marked in _on_persons(batch)]
+    rows.append(("birth_moved", None, None, batch.records.people.births_moved))
+    rows += [(topic, subject, name, n) for topic, check in _CHECKS.items() for subject, name, n in check.count(batch)]
     for outcome in batch.plan.design.outcomes:
-        rows += [(topic, outcome, name, int(marked.sum())) for topic, name, marked in _on_records(batch, outcome)]  # type: ignore[misc]
-    return Tally(("topic", "outcome", "name"), pl.DataFrame(rows, _SCHEMA, orient="row"))
+        rows += [(topic, outcome, name, int(marked.sum())) for topic, name, marked in _on_records(batch, outcome)]
+    return Tally(("topic", "subject", "name"), pl.DataFrame(rows, _SCHEMA, orient="row"))
 
 
 def _on_persons(batch: Batch) -> Iterator[tuple[str, Mask]]:
@@ -99,7 +110,12 @@ def _on_first_tick(records: Spans, periods: Spans) -> Mask:
 def remarks(counts: pl.DataFrame, ledger: pl.DataFrame, cohort: Cohort) -> list[Note]:
     """The notes that the counts and the ledger call for."""
     notes = []
-    for topic, outcome, name, count in counts.filter(pl.col("count") > 0).iter_rows():
+    for topic, check in _CHECKS.items():
+        found: dict[str, dict[str, int]] = defaultdict(dict)
+        for _, subject, name, count in counts.filter(topic=topic).iter_rows():
+            found[subject][name] = count
+        notes += check.warnings(found, cohort)
+    for topic, outcome, name, count in counts.filter(pl.col("count") > 0, pl.col("topic").is_in(_WORDS)).iter_rows():
         unit = cohort.timeline.unit.removesuffix("s")
         before, after = (words.format(outcome=outcome, name=name, unit=unit) for words in _WORDS[topic])
         notes.append(Note.of(topic, before, count, after))

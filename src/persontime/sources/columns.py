@@ -15,7 +15,7 @@ from persontime.sources.ids import as_ids
 from persontime.sources.levels import as_text, in_one_case, note_merged_numbers
 from persontime.sources.numbers import any_inexact, are_numbers
 from persontime.sources.scan import matching
-from persontime.sources.settle import settled_dates, settled_numbers
+from persontime.sources.settle import days_imputed, settled_dates, settled_numbers
 
 _TRUTHS = {
     **dict.fromkeys(("true", "t", "yes", "y", "1", "1.0"), True),
@@ -58,7 +58,9 @@ class Columns:
             self._quick.update(zip(attempts, cells.add_if_complete(list(attempts.values())), strict=True))
 
     def view(self, name: str, kind: Kind, *, birth: bool = False) -> View:
-        """A column read as one kind of value."""
+        """A column read as one kind of value. A birth as a number is how many days of it were imputed."""
+        if birth and kind == "number":
+            return self._days_imputed(name)
         kind = "number" if kind == "time" and self.numbers else kind
         if (name, kind, birth) not in self._views:
             self.prepare([(name, kind)])
@@ -156,6 +158,15 @@ class Columns:
         texts = cells.texts(name, quantity=True)
         view = self._mapped(name, texts.values, settled_dates(texts, self.zone, birth=birth))
         return View(self._moments(view.value), view.unreadable)
+
+    def _days_imputed(self, name: str) -> View:
+        self.prepare([(name, "time")])
+        cells, dtype = self.cells, self.cells.dtype(name)
+        if self.numbers or self._quick.get((name, "time")) or not (dtype.is_numeric() or self._is_text(name)):
+            return View(cells.add(pl.lit(0), name))
+        name = self.view(name, "number").value if dtype.is_numeric() else name
+        texts = cells.texts(name, quantity=True)
+        return View(self._mapped(name, texts.values, days_imputed(texts, self.zone).fill_null(0)).value)
 
     def _moments(self, name: str) -> str:
         """Dates if every time is midnight, else times on the clock of the study's zone."""

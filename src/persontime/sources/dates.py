@@ -1,5 +1,6 @@
 """Reads dates as people write them. What is ambiguous is settled by the caller, for a whole column at once."""
 
+import re
 from dataclasses import dataclass
 from datetime import datetime
 from typing import Literal
@@ -139,9 +140,19 @@ def _clock() -> pl.Expr:
     return pl.when(microseconds <= 86_400_000_000).then(pl.duration(microseconds=microseconds, time_unit="us"))
 
 
+def known_to(form: str | None) -> Literal["month", "year"] | None:
+    """What a format gives dates to, if not the day."""
+    letters = set(re.findall(r"%[-_0]?([A-Za-z+])", form or ""))
+    if not letters or not letters <= set("YyCmbBh"):
+        return None
+    return "month" if letters & set("mbBh") else "year"
+
+
 def by_format(texts: pl.Series, form: str, first_year: int | None) -> pl.Series:
     """The texts that follow a `strftime` format, and null for the others."""
-    if form.startswith(("%d%m", "%m%d")):  # A spreadsheet drops the zero of 01022020.
+    if "%V" in form and "%u" not in form:  # A week stands for its Monday.
+        texts, form = texts + " 1", f"{form} %u"
+    if form.startswith(("%d%m", "%m%d", "%m%Y")):  # A spreadsheet drops the zero of 01022020.
         texts = texts.str.zfill(len(datetime(2000, 1, 1).strftime(form)))
     moment = pl.col("text").str.to_datetime(form, time_unit="us", strict=False).dt.replace_time_zone(None)
     year = _in_century(moment.dt.year(), first_year) if "%y" in form and first_year else moment.dt.year()

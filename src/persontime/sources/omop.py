@@ -26,6 +26,7 @@ AnyDesign = TypeVar("AnyDesign", bound=Design)
 _GROUPS = ("require", "pause", "censor", "competing", "outcomes", "scales", "exposures", "states")
 _SEXES = {8507: "Male", 8532: "Female"}
 _BIRTH = ("year_of_birth", "month_of_birth", "day_of_birth")
+_RECORDED_BIRTH = "birth_as_recorded"
 COLUMNS_READ = " ".join(
     [
         *(*_BIRTH, *OBSERVATION, "birth_datetime gender_concept_id death_date days_supply descendant_concept_id"),
@@ -56,6 +57,9 @@ def expand(design: AnyDesign, reader: "Reader") -> AnyDesign:
     persons = design.persons or Persons()
     if not persons.has_table:
         own = {"data": _persons(cdm), "id": persons.id or "person_id", "birth": persons.birth or "birth_date"}
+        if own["birth"] == "birth_date" and cdm.omop.partial_birth in ("middle", "end"):
+            # Read as it was recorded, an imputed birth can be kept from falling after the first record.
+            own |= {"birth": _RECORDED_BIRTH, "partial_birth": cdm.omop.partial_birth}
         changes["persons"] = persons.model_copy(update=own)
     if cdm.omop.death != "ignore" and not _treats_death(design) and cdm.keys("death"):
         death = EventsRule(**cdm.required("death"), id="person_id", at=["death_date"])
@@ -113,13 +117,13 @@ def _persons(cdm: Cdm) -> Scan:
     absent = [name for name in (*_BIRTH, "gender_concept_id", "birth_datetime") if name not in rows.columns]
     rows = rows.with_columns(pl.lit(None).alias(name) for name in absent)
     sex = pl.col("gender_concept_id").cast(pl.Int64).replace_strict(_SEXES, default=None, return_dtype=pl.String)
-    rows = rows.with_columns(birth_date=_births(cdm, rows, table), sex=sex)
+    rows = rows.with_columns(*_births(cdm, rows, table), sex=sex)
     rows = rows.with_columns(death_date=_deaths(cdm, rows["person_id"])).drop("row")
     unfetched = [column for column in table.columns if not matching(column, rows.columns)]
     return Scan(table.name, rows, int(rows.estimated_size()), locate=table.place, unfetched=unfetched)
 
 
-def _births(cdm: Cdm, persons: pl.DataFrame, table: Table) -> pl.Series:
+def _births(cdm: Cdm, persons: pl.DataFrame, table: Table) -> list[pl.Series]:
     year, month, day = (pl.col(name).cast(pl.Int64).replace(0, None) for name in _BIRTH)
     stamp = pl.col("birth_datetime").cast(pl.Date)
     agrees = (stamp.dt.year() == year) & (month.is_null() | (stamp.dt.month() == month))
@@ -143,7 +147,7 @@ def _births(cdm: Cdm, persons: pl.DataFrame, table: Table) -> pl.Series:
         advice = f"so the {rule} of the year or month was taken. Set partial_birth under [omop] to change that."
         cdm.reader.notes.append(Note.of("omop", "Births with no month or day: ", imputed.count(), f", {advice}"))
         births = births.fill_null(imputed)
-    return births
+    return [births.alias("birth_date"), texts.alias(_RECORDED_BIRTH)]
 
 
 def _deaths(cdm: Cdm, ids: pl.Series) -> pl.Series:

@@ -1,13 +1,13 @@
 """Settles what is ambiguous in a column of text, from all of its values and then from the table's other columns."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import polars as pl
 
 from persontime.errors import StudyError
-from persontime.sources.dates import DAY_ZERO, Dates, Order, by_format, from_day_numbers, from_partial
+from persontime.sources.dates import DAY_ZERO, Dates, Order, by_format, from_day_numbers, from_partial, known_to
 from persontime.sources.numbers import ambiguous_numbers, are_numbers, marks_shown, parse_numbers
 from persontime.study.source import Location
 
@@ -75,7 +75,7 @@ def settled_dates(texts: Texts, zone: str | None, *, birth: bool) -> pl.Series:
         raise _needs_century(texts, short)
     moments = _in_zone(dates.moments(_order(texts, dates), first_year), dates.offsets, zone, texts)
     if stated is not None:
-        moments = stated.fill_null(moments)
+        moments = _with_a_day(texts, stated, birth).fill_null(moments)
     if birth and moments.has_nulls():
         moments = _with_partial_births(texts, moments)
     if texts.day_numbers and not form and moments.has_nulls():
@@ -84,9 +84,29 @@ def settled_dates(texts: Texts, zone: str | None, *, birth: bool) -> pl.Series:
         raise StudyError(
             f"{texts.label}: {texts.first(texts.values)} is a number, not a date.\n"
             'If times are numbers, say what 1 means, such as unit = "days" under [time]. If these are dates, add '
-            f'date_format = "excel" (or "sas", "stata", "r", or a format such as "%d%m%Y") under [{texts.section}].'
+            f'date_format = "excel" (or "sas", "stata", "r", or a format such as "%d%m%Y" or "%Y%m") '
+            f"under [{texts.section}]."
         )
     return moments
+
+
+def days_imputed(texts: Texts, zone: str | None) -> pl.Series:
+    """How many days before its imputed date each birth may have been."""
+    at_start = texts.location.model_copy(update={"partial_birth": "start"})
+    earliest = settled_dates(replace(texts, location=at_start, record=lambda key, value: None), zone, birth=True)
+    return (settled_dates(texts, zone, birth=True) - earliest).dt.total_days()
+
+
+def _with_a_day(texts: Texts, stated: pl.Series, birth: bool) -> pl.Series:
+    """Dates that were read by a format, which may have no day."""
+    span, rule = known_to(texts.date_format), texts.location.partial_birth
+    if not span or not stated.count():
+        return stated
+    if birth and rule:
+        return from_partial(stated.dt.to_string("%Y" if span == "year" else "%Y-%m"), rule).fill_null(stated)
+    last = f"For an end that takes in the whole {span}, write \"COLUMN + INTERVAL '1 {span}' - 1\"."
+    texts.note(f'Dates of the form "{texts.date_format}" were taken as the first day of their {span}. {last}')
+    return stated
 
 
 def _by_stated_format(texts: Texts, form: str) -> pl.Series:
