@@ -1,11 +1,21 @@
 """What every section of a study shares: it is frozen, refuses unknown keys and explains its refusals."""
 
 import sys
+from collections.abc import Callable
 from datetime import date, datetime, timedelta
 from numbers import Real
 from typing import TYPE_CHECKING, Annotated, Any
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationError,
+    WrapValidator,
+    model_validator,
+)
 
 from persontime.errors import StudyError, did_you_mean
 from persontime.study.mistakes import KeyMistake, explain
@@ -66,8 +76,8 @@ def as_duration(value: Any) -> str:
     return value
 
 
-def _length(value: Any) -> str:
-    return value if isinstance(value, str) and calendar_months(value) is not None else as_duration(value)
+def _length(value: Any, as_fixed: Callable[[Any], str]) -> str:
+    return value if isinstance(value, str) and calendar_months(value) is not None else as_fixed(value)
 
 
 def _moment(value: Any) -> Any:
@@ -99,7 +109,7 @@ def _per(value: float) -> float:
 Per = Annotated[float, Field(gt=0, allow_inf_nan=False), AfterValidator(_per)]
 Duration = Annotated[str, BeforeValidator(as_duration)]
 # A duration that may also be in calendar months or years.
-Length = Annotated[str, BeforeValidator(_length)]
+Length = Annotated[Duration, WrapValidator(_length)]
 Moment = Annotated[datetime | date | int | float, BeforeValidator(_moment)]
 Names = Annotated[list[str], BeforeValidator(listed, json_schema_input_type=list[str] | str)]
 
