@@ -95,7 +95,7 @@ def test_a_population_chosen_by_its_future_is_caught_whether_those_persons_stay_
 
 def test_persons_dropped_for_their_future_are_counted_though_they_are_never_followed(warnings):
     [warning] = warnings({"where": "treated IS NULL"})
-    assert "whom the ledger does not show: 2, with up to 40 person-days" in warning
+    assert "Persons affected: 2, with 40 person-days" in warning
 
 
 def test_survivors_are_caught_by_a_flag_and_by_the_length_of_follow_up(warnings):
@@ -159,7 +159,8 @@ def test_a_number_of_days_that_ends_follow_up_is_dated_by_the_exit():
     persons = {"data": people, "entry": "entered", "exit": "entered + days", "derive": {"long": "days > 50"}}
     study = {"persons": persons, "outcomes": {"stop": {"at": "stopped"}}, "analyses": {"a": {"by": "long"}}}
     [warning] = persontime.run(study).warnings
-    assert "Persons affected: 5, with 305 person-days" in warning
+    # Those who leave after 20 and 5 days might have stayed.
+    assert "Persons affected: 2, with 25 person-days" in warning
 
 
 def test_a_column_read_for_the_check_alone_changes_no_result():
@@ -192,7 +193,7 @@ def test_a_bridge_is_measured_by_the_gaps_that_it_fills(key, expected):
     }
     found = persontime.run(study).warnings
     assert len(found) == expected
-    assert all("Persons affected: 1, with 7 person-days in bridged gaps. Use grace" in each for each in found)
+    assert all("Persons affected: 1, with 7 person-days" in each and "Use grace" in each for each in found)
 
 
 def test_the_warning_is_the_same_in_any_batches(monkeypatch):

@@ -15,10 +15,10 @@ from persontime.analyses.rates import Rates
 from persontime.analyses.registry import Study
 from persontime.cohort.batch import Batch
 from persontime.cohort.cells import CellCohort, refuse_for_cells
+from persontime.cohort.checks.look_ahead import SplitUse, look_ahead_warnings
 from persontime.cohort.cohort import Cohort
 from persontime.cohort.execution import Job
 from persontime.cohort.ledger import ledger_table, tally_ledger
-from persontime.cohort.look_ahead import look_ahead_job, look_ahead_warnings
 from persontime.cohort.remarks import remarks, tally_remarks
 from persontime.cohort.resources import Resources
 from persontime.cohort.tallies import Tallies, Totals
@@ -26,8 +26,6 @@ from persontime.notes import Note
 from persontime.sources import Reader, session_of
 
 LEDGER = "ledger"
-# No analysis can have this name.
-_AUDIT = "look.ahead"
 # The kinds that can do with sums. Those of proportions say themselves which of their keys cannot.
 _ON_CELLS = ("rates", "compare", "standardize", "smr", "poisson", "prevalence", "risk", "compare_risks", "outbreak")
 
@@ -75,6 +73,8 @@ def run_study(study: Study, cohort: Cohort, *, ledger_only: bool = False) -> Run
     jobs = {name: analysis.job(cohort, _place(name)) for name, analysis in analyses_of(study).items()}
     jobs = {} if ledger_only else jobs
     totals, ledger, notes = _sweep(cohort, jobs)
+    if not study.cells:
+        notes += look_ahead_warnings(cohort, list(_split_uses(study, cohort)))
     if all(isinstance(analysis, Prevalence) for analysis in analyses_of(study).values()):
         # Those who are ill on their first day are just what prevalence counts.
         notes = [note for note in notes if note.topic not in ("entry_day", "entry_moment")]
@@ -98,10 +98,15 @@ def _sweep(cohort: Cohort, jobs: Mapping[str, Job]) -> tuple[Totals, pl.DataFram
         ledger = cohort.ledger()
         empty = [] if ledger["person_time"][0] else [Note.of("nobody", "No cell has any time at risk.", warning=True)]
         return cohort.sweep(partial(_tally_all, jobs)), ledger, empty
-    totals = cohort.sweep(partial(_tally_all, {LEDGER: _tally_accounts, _AUDIT: look_ahead_job(cohort), **jobs}))
+    totals = cohort.sweep(partial(_tally_all, {LEDGER: _tally_accounts, **jobs}))
     ledger = ledger_table(totals[f"{LEDGER}/ledger"], cohort)
-    notes = remarks(totals[f"{LEDGER}/remarks"], ledger, cohort)
-    return totals, ledger, notes + look_ahead_warnings(_own(totals, _AUDIT), cohort)
+    return totals, ledger, remarks(totals[f"{LEDGER}/remarks"], ledger, cohort)
+
+
+def _split_uses(study: Study, cohort: Cohort) -> Iterator[SplitUse]:
+    for name, analysis in analyses_of(study).items():
+        shown = analysis.model_copy(update={"where": None}).wanted_splits(_place(name))
+        yield shown, analysis.condition(cohort, _place(name))
 
 
 def _place(name: str) -> str:

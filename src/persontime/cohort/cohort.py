@@ -15,7 +15,6 @@ from persontime.cohort.plan import Plan
 from persontime.cohort.resources import Resources
 from persontime.cohort.splits.catalog import declared_splits, make_split
 from persontime.cohort.splits.split import Split
-from persontime.cohort.suspects import with_suspects
 from persontime.cohort.tallies import WORKING_COLUMNS, Tallies, Totals, add_all
 from persontime.cohort.timeline import Timeline
 from persontime.errors import StudyError, did_you_mean
@@ -32,8 +31,7 @@ class Cohort:
         assert design.persons
         _refuse_a_missing_start(design)
         self.design, self.reader = design, reader
-        own = reader.open(design.persons, PERSONS)
-        self.table = own.derive(design.persons.derive, "persons.derive")
+        self.table = reader.open(design.persons, PERSONS).derive(design.persons.derive, "persons.derive")
         columns = _columns_among(wanted, declared_splits(design), self.table)
         self.inputs = Inputs.open(design, reader, self.table, columns)
         times = {read.schema[name] for read in self.inputs for name in read.fields if read.fields[name].role == "time"}
@@ -41,10 +39,6 @@ class Cohort:
         self.plan = Plan(design, self.timeline)
         self.splits = {name: make_split(name, self.plan, self.inputs) for name in [*declared_splits(design), *columns]}
         self.notes = _notes_on_timestamps(self.timeline, self.inputs)
-        said = len(reader.notes)
-        self.inputs, self.suspects = with_suspects(design, own, self.inputs, {name: wanted[name] for name in columns})
-        # How a column was read for a check alone is nothing that the user asked about.
-        del reader.notes[said:]
         self._executor = executor_for(self.plan, self.inputs, resources)
 
     @property

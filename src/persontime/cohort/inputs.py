@@ -11,6 +11,7 @@ import polars as pl
 from persontime.cohort.fields import IN_POPULATION, fields_of, person_fields, record_fields
 from persontime.errors import StudyError
 from persontime.sources import Field, Reader, Table, reading
+from persontime.sources.expressions import column_named
 from persontime.study.design import Design
 from persontime.study.records import Records
 
@@ -29,6 +30,8 @@ class Input:
     @cached_property
     def rows(self) -> pl.LazyFrame:
         """The rows, less those of a records source that say nothing happened."""
+        for name in self.source.known_in_advance:
+            column_named(name, self.table.columns, f"[{self.section}] known_in_advance", self.table.name)
         rows = self.table.rows(self.source, self.section, self.fields)
         moments = [name for key in ("at", "start") for name in fields_of(key, self.fields)]
         present = [name for name in rows.collect_schema() if name.removesuffix(".unreadable") in moments]

@@ -1,0 +1,168 @@
+"""A study looks ahead if what it says of a person at some time changes when every later date is erased."""
+
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from functools import reduce
+from typing import NamedTuple
+
+import numpy as np
+
+from persontime.cohort.batch import Where
+from persontime.cohort.checks.dating import Reading, readings_of
+from persontime.cohort.checks.erasure import Erasure
+from persontime.cohort.cohort import Cohort
+from persontime.cohort.inputs import PERSONS
+from persontime.cohort.plan import Rule
+from persontime.cohort.splits.catalog import declared_splits
+from persontime.engine.spans import Spans
+from persontime.engine.tracks import Steps, label
+from persontime.errors import StudyError
+from persontime.notes import Note
+
+# The splits that an analysis shows, each with the place that names it, and the analysis's condition.
+SplitUse = tuple[Mapping[str, str], Where | None]
+_LANDMARK = "start follow-up once it is known, with [population] landmark"
+
+
+class _Change(NamedTuple):
+    """Time of which erasing changes the answer, and the readings that can have caused it."""
+
+    spans: Spans
+    readings: list[Reading]
+    verb: str
+
+
+def look_ahead_warnings(cohort: Cohort, uses: Sequence[SplitUse]) -> list[Note]:
+    """A warning for each place in the study that looks ahead."""
+    try:
+        test = _Comparison(cohort, Erasure(cohort.plan, cohort.inputs))
+        changes = [change for change in (*test.of_risk(), *test.of_levels(uses)) if len(change.spans)]
+    except StudyError:
+        # The study itself ran, so an expression that fails on erased rows is no mistake of the user's.
+        return [Note.of("look_ahead", "The study could not be tested for looking ahead, as it needs its later dates.")]
+    notes: dict[str, Note] = {}
+    for change in changes:
+        cause = test.cause(change)
+        # A share would give away a small count.
+        extent = [] if cohort.design.disclosure else test.extent(change.spans)
+        notes.setdefault(cause.place, _warning(cause, change.verb, extent, cohort))
+    # Bridged gaps can be too rare for a sample, but a bridge on an exposure always looks ahead.
+    for cause in (r for r in test.readings if r.place.endswith("] bridge") and r.section.startswith("exposures")):
+        notes.setdefault(cause.place, _warning(cause, "grouped", [], cohort))
+    return list(notes.values())
+
+
+class _Comparison:
+    """Compares each copy, in the time since its last date, with the person's whole copy."""
+
+    def __init__(self, cohort: Cohort, erasure: Erasure) -> None:
+        self.cohort, self.erasure, self.batch, copies = cohort, erasure, erasure.batch, erasure.copies
+        self.readings = [reading for dates in erasure.dates.values() for reading in dates]
+        # The row of each span is a copy, and its person is the whole copy.
+        self.tested = Spans(copies.height, *(copies[name].to_numpy() for name in ("whole", "since", "cutoff")))
+        # An impossible record excludes its person whenever it comes, and the ledger shows that.
+        self.counted = erasure.kept & ~(self.batch.records.faults.invalid & erasure.kept)[self.tested.person]
+        self.rule_sets = list(dict.fromkeys(map(cohort.plan.rules_for, cohort.outcomes or (None,))))
+        self.at_risk = reduce(Spans.union, map(self._after, self.rule_sets))
+
+    def of_risk(self) -> Iterator[_Change]:
+        """The time that is at risk in only one of the two, booked to the first rule that makes them differ."""
+        for rules in self.rule_sets:
+            left = self._differing(self._after(rules))
+            for count, rule in enumerate([Rule("recorded"), *rules] if len(left) else []):
+                changed = self._differing(self._after(rules[:count])).inside(left)
+                left = left.where(~np.isin(left.person, changed.person))
+                places = (f"[{rule.section}]", f"[population] {rule.name}") if count else ("[persons]", "[observation]")
+                readings = [r for r in self.readings if r.place.startswith(places) and r.key != "by"]
+                yield _Change(changed, readings, "chosen")
+
+    def of_levels(self, uses: Sequence[SplitUse]) -> Iterator[_Change]:
+        """For each split, the time that it puts at another level, as far as that matters to an analysis."""
+        entry = self.batch.rules.entry
+        # A change of entry is a change of risk, and would be told again for every clock that starts there.
+        alike = self.at_risk.where((entry == entry[self.tested.person])[self.at_risk.person])
+        always = dict.fromkeys(declared_splits(self.cohort.design), "")
+        for places, where in (use for use in uses if use[1]):
+            assert where
+            chosen, tested = self.batch.select(alike, where), [split.name for split in where.splits]
+            always = {name: "" for name in always if name not in [*places, *tested]}
+            yield from (self._relabeled(name, place, chosen, "grouped") for name, place in places.items())
+            for change in (self._relabeled(name, where.place, alike, "chosen") for name in tested):
+                yield change._replace(spans=change.spans.inside(self._differing(chosen)))
+        always |= {name: place for places, where in uses[::-1] if not where for name, place in places.items()}
+        yield from (self._relabeled(name, place, alike, "grouped") for name, place in always.items())
+
+    def cause(self, change: _Change) -> Reading:
+        """The reading whose date most often comes next while the answers differ. An expression goes before a name."""
+        copies = self.tested.locate(change.spans.person, change.spans.start)
+        coming = Counter(self.erasure.copies["columns"][copies].explode())
+        counts = {each: coming[f"{each.section}/{each.column}"] for each in change.readings or self.readings}
+        return max(counts, key=lambda each: (counts[each] > 0 and not each.by_name, counts[each]))
+
+    def extent(self, changed: Spans) -> list[str | int | float]:
+        """How many of the persons at risk, and how much of their time, a change touches."""
+        copies, timeline = self.erasure.copies, self.cohort.timeline
+
+        def amounts(spans: Spans) -> tuple[float, float]:
+            pieces, _, copy = spans.cut(self.tested, outside=False)
+            time = (pieces.stop - pieces.start) @ copies["time_weight"].to_numpy()[copy]
+            return float(copies["weight"][np.unique(spans.person)].sum()), float(
+                time / timeline.ticks_in(timeline.unit)
+            )
+
+        (persons, time), (everyone, total) = amounts(changed), amounts(self._real(self.at_risk).union(changed))
+        shares = f"{_percent(persons / everyone)} of the persons and {_percent(time / total)} of the time."
+        if not self.erasure.complete:
+            return [f" In a sample, it touches about {shares}"]
+        return [" Persons affected: ", int(persons), ", with ", time, f" person-{timeline.unit}, or {shares}"]
+
+    def _after(self, rules: Sequence[Rule]) -> Spans:
+        spans = self.batch.rules.after(rules)
+        return spans.where(self.counted[spans.person])
+
+    def _real(self, spans: Spans) -> Spans:
+        return spans.where(self.tested.person[spans.person] == spans.person).inside(self.tested)
+
+    def _as_known(self, spans: Spans) -> Spans:
+        spans = spans.between(self.tested.start, self.tested.stop)
+        return Spans(spans.size, self.tested.person[spans.person], spans.start, spans.stop)
+
+    def _differing(self, spans: Spans) -> Spans:
+        real, known = self._real(spans), self._as_known(spans)
+        return real.outside(known).union(known.outside(real))
+
+    def _relabeled(self, name: str, place: str, spans: Spans, verb: str) -> _Change:
+        track = self.batch.coding(self.cohort.splits[name]).track
+        known = label(spans.between(self.tested.start, self.tested.stop), [track])
+        both = label(self._real(spans), [Steps(self._as_known(known.spans), known.values[0], otherwise=-1), track])
+        readings = [reading for reading in self.readings if reading.section.split(".")[1:2] == [name]]
+        if name not in declared_splits(self.cohort.design):
+            columns = self.cohort.table.columns_in(name)
+            place += "" if columns == [name] else f': "{name}"'
+            readings = [Reading(place, PERSONS, "by", column) for column in columns]
+        return _Change(both.spans.where((both.values[0] != both.values[1]) & (both.values[0] >= 0)), readings, verb)
+
+
+def _percent(share: float) -> str:
+    return f"{100 * share:.2g}%" if share < 0.995 else "100%"
+
+
+def _warning(cause: Reading, verb: str, extent: Sequence[str | int | float], cohort: Cohort) -> Note:
+    place, column = cause.place, f'"{cause.column}"'
+    if place.endswith("] bridge"):
+        fault = f"{place} fills a gap only for those who live to the next {column}, which makes immortal time."
+        return Note.of("bridge", fault, *extent, " Use grace instead, which extends every period alike.", warning=True)
+    own = (each for read in cohort.inputs for each in readings_of(read) if each.column == cause.column)
+    if cause.section != PERSONS:
+        remedy = f"Let no record take effect before its {column}"
+    elif any(each.key == "exit" or each.section.startswith(("outcomes", "censor", "competing")) for each in own):
+        remedy = "Remove it, as time at risk already allows for how follow-up ends"
+    elif verb == "grouped" or cause.key == "entry":
+        remedy = f"Follow everyone alike, and split their time with [exposures.NAME] start = {column}"
+    else:
+        remedy = (
+            f"Count time until then with [censor.NAME] at = {column}, or after with [require.NAME] start = {column}"
+        )
+    fault = f"{place} uses {column} before it is known. Persons are {verb} by their future, which biases the rates."
+    planned = f"If it is planned, add known_in_advance = [{column}] under [{cause.section}]."
+    return Note.of("look_ahead", fault, *extent, f" {remedy}; or {_LANDMARK}. {planned}", warning=True)
