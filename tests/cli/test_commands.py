@@ -102,7 +102,7 @@ def imported_by(*arguments):
 
 
 def test_help_waits_for_no_heavy_library():
-    assert imported_by("--help") & {"polars", "numpy", "numba", "scipy"} == set()
+    assert imported_by("--help") & {"polars", "numpy", "numba", "scipy", "sqlglot"} == set()
 
 
 def test_a_small_study_imports_no_library_that_it_does_not_need(study, monkeypatch):

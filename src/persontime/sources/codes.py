@@ -1,4 +1,4 @@
-"""Reads code lists, and puts them in the place of their names in an expression."""
+"""Reads code lists."""
 
 import re
 from pathlib import Path
@@ -10,20 +10,17 @@ from persontime.sources.expressions import column_named
 from persontime.sources.files import format_of, scan_files
 from persontime.sources.packed import unpacked
 from persontime.sources.scan import matching
-from persontime.sources.syntax import Node
 from persontime.study.decoding import to_utf8
 from persontime.study.source import CodeList, Location
 
-_WILDCARDS = ("*", "%")
-
 
 def read_codes(path: Path, code_list: CodeList, place: str) -> list[str]:
-    """The codes of a list. Each prefix ends in a wildcard."""
+    """The codes of a list. Each prefix ends in `*`."""
     name = code_list.file.as_posix()
     codes = _plain_lines(path, name) if code_list.column is None and format_of(path) == "text" else None
     if codes is None:
         codes = _column_of_codes(path, name, code_list.column, place)
-    codes = [code.strip() for code in codes if code.strip().rstrip("".join(_WILDCARDS))]
+    codes = [re.sub(r"[*%]+$", "*", code.strip()) for code in codes if code.strip().rstrip("*%")]
     if not codes:
         raise StudyError(f"{place}: {name} holds no codes.")
     return [f"{code}*" for code in codes] if code_list.prefix else codes
@@ -49,11 +46,3 @@ def _plain_lines(path: Path, name: str) -> list[str] | None:
     lines = to_utf8(unpacked(path, name), None, name, "Save the file as UTF-8.")[0].decode().splitlines()
     lines = [re.sub(r"(^|\s)#.*", "", line).strip().strip('"') for line in lines]
     return None if any(delimiter in line for line in lines for delimiter in ",;\t|") else lines
-
-
-def in_codes(subject: Node, codes: list[str]) -> Node:
-    """The test that a value is one of the codes, or begins with one of the prefixes."""
-    exact = [Node("text", code) for code in codes if not code.endswith(_WILDCARDS)]
-    prefixes = [Node("text", code.rstrip("".join(_WILDCARDS))) for code in codes if code.endswith(_WILDCARDS)]
-    tests = (Node(kind, args=(subject, *texts)) for kind, texts in (("IN", exact), ("starts", prefixes)) if texts)
-    return Node("OR", args=tuple(tests))

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable
 from contextlib import ExitStack
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +14,7 @@ from persontime.errors import StudyError, did_you_mean
 from persontime.notes import Note
 from persontime.sources import omop
 from persontime.sources.cells import Cells
-from persontime.sources.codes import in_codes, read_codes
+from persontime.sources.codes import read_codes
 from persontime.sources.columns import Columns
 from persontime.sources.database import scan_database
 from persontime.sources.expressions import column_named
@@ -22,7 +23,6 @@ from persontime.sources.fingerprints import Fingerprint
 from persontime.sources.frames import data_name, scan_data
 from persontime.sources.scan import Scan, reading
 from persontime.sources.spark import catalog_table, is_spark_frame, scan_spark, spread_parquet
-from persontime.sources.syntax import Node, parse
 from persontime.sources.table import READING_KEYS, Table
 from persontime.study.source import Location
 
@@ -67,7 +67,7 @@ class Reader:
                 format_of(each.path) in ("sqlite", "duckdb") for each in files
             )
         # Other sections read the persons table too, each with a `where` of its own.
-        sieved = in_database and section != "persons"
+        prefiltered = in_database and section != "persons"
         keys = (
             "file",
             "database",
@@ -75,12 +75,14 @@ class Reader:
             "query",
             "spark_table",
             *READING_KEYS,
-            *(("where", "code_lists") if sieved else ()),
+            *(("where", "code_lists") if prefiltered else ()),
         )
         key = repr([id(location.data), *(getattr(location, key) for key in keys)])
         if key not in self._tables:
             scan = (
-                self._fetch(location, section, files, sieved) if in_database else self._scan(location, section, files)
+                self._fetch(location, section, files, prefiltered)
+                if in_database
+                else self._scan(location, section, files)
             )
             if not isinstance(location.data, Scan):
                 self._inputs.append((scan, files))
@@ -88,7 +90,7 @@ class Reader:
             cells = Cells(scan, location, section, self.notes)
             _check_column_keys(cells)
             self._tables[key] = Columns(cells, numbers=self.numbers, zone=self.zone)
-        return Table(self._tables[key], self._with_codes, location)
+        return Table(self._tables[key], self._codes, location)
 
     def inputs(self) -> list[dict[str, Any]]:
         """For the manifest: each table's name, its files' size and SHA-256, and what was guessed in reading it."""
@@ -117,13 +119,16 @@ class Reader:
     def _needed(self, column: str) -> bool:
         return self.names(column) or column.lower() == "id" or _mentions(omop.COLUMNS_READ, column)
 
-    def _fetch(self, location: Location, section: str, files: list[Fingerprint], sieved: bool) -> Scan:
+    def _fetch(self, location: Location, section: str, files: list[Fingerprint], prefiltered: bool) -> Scan:
         if len(files) > 1:
             raise StudyError(f"[{section}] file: the pattern matches {len(files)} files, but a database is read alone.")
-        where, place = None, f"[{section}] where"
-        if sieved and location.where:
-            where = self._with_codes(parse(location.where, place), location, place)
-        return scan_database(files[0].path if files else None, location, section, self._needed, where)
+        prefilter = None
+        if prefiltered and location.where:
+            from persontime.sources.prefilter import prefilter_of
+
+            place = f"[{section}] where"
+            prefilter = prefilter_of(location.where, place, partial(self._codes, location, place))
+        return scan_database(files[0].path if files else None, location, section, self._needed, prefilter)
 
     def _scan(self, location: Location, section: str, files: list[Fingerprint]) -> Scan:
         if location.file is not None:
@@ -166,21 +171,18 @@ class Reader:
             return f"~/{path.relative_to(Path.home()).as_posix()}"
         return (path if given.is_absolute() else path.relative_to(self.folder)).as_posix()
 
-    def _with_codes(self, tree: Node, location: Location, place: str) -> Node:
-        def expanded(node: Node) -> Node:
-            if node.kind != "code_list" or not location.code_lists:
-                return node
-            if node.text not in location.code_lists:
-                advice = did_you_mean(node.text, location.code_lists)
-                raise StudyError(f'{place}: there is no code list "{node.text}". {advice}')
-            code_list = location.code_lists[node.text]
-            files = self._fingerprints(code_list.file, place)
-            with reading(name := code_list.file.as_posix()):
-                codes = [code for file in files for code in read_codes(file.path, code_list, place)]
-            self._inputs.append((name, files))
-            return in_codes(node.args[0], codes)
-
-        return tree.replace(expanded)
+    def _codes(self, location: Location, place: str, list_name: str) -> list[str]:
+        if not location.code_lists:
+            return []
+        if list_name not in location.code_lists:
+            advice = did_you_mean(list_name, location.code_lists)
+            raise StudyError(f'{place}: there is no code list "{list_name}". {advice}')
+        code_list = location.code_lists[list_name]
+        files = self._fingerprints(code_list.file, place)
+        with reading(name := code_list.file.as_posix()):
+            codes = [code for file in files for code in read_codes(file.path, code_list, place)]
+        self._inputs.append((name, files))
+        return codes
 
 
 def _strings(keys: Any) -> list[str]:

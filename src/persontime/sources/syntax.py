@@ -1,17 +1,29 @@
-"""Parses a SQL expression into a tree.
+"""Parses a SQL expression into sqlglot's tree. Import it late, as sqlglot takes a while to load.
 
-The grammar has no statements and no subqueries, which is why an expression cannot read a file or run code.
+Only the allowed kinds of node pass, which is why an expression cannot read a file or run code.
 """
 
 import re
+import sys
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+
+from sqlglot import ParseError, Parser, Tokenizer, exp
+from sqlglot.tokens import Token, TokenType
 
 from persontime.errors import StudyError
 
-COMPARISONS = ("=", "<>", "<", "<=", ">", ">=")
-ARITHMETIC = ("+", "-", "*", "/", "%")
+COMPARISONS: dict[type[exp.Expr], str] = {
+    exp.EQ: "=", exp.NEQ: "<>", exp.LT: "<", exp.LTE: "<=", exp.GT: ">", exp.GTE: ">="
+}  # fmt: skip
+ARITHMETIC: dict[type[exp.Expr], str] = {exp.Add: "+", exp.Sub: "-", exp.Mul: "*", exp.Div: "/", exp.Mod: "%"}
+DEEPEST, MOST_OPERATIONS = 200, 20_000
 
+_LEAVES = (exp.Column, exp.Literal, exp.Boolean, exp.Null, exp.Interval, exp.DataType, exp.Var)
+_ALLOWED = {
+    *(*_LEAVES, *COMPARISONS, *ARITHMETIC, exp.Paren, exp.Neg, exp.DPipe, exp.And, exp.Or, exp.Not, exp.Is, exp.In),
+    *(exp.Between, exp.NullSafeEQ, exp.NullSafeNEQ, exp.Like, exp.ILike, exp.Escape, exp.RegexpLike, exp.Case, exp.If),
+    *(exp.Cast, exp.TryCast, exp.Anonymous, exp.Extract, exp.Substring, exp.StrPosition, exp.Trim),
+}
 _TOKEN = re.compile(
     r"""\s+|--[^\n]*
     |(?P<text>'(?:[^']|'')*')
@@ -21,63 +33,66 @@ _TOKEN = re.compile(
     |(?P<sign><>|!=|<=|>=|==|\|\||::|[-+*/%=<>(),~])""",
     re.VERBOSE,
 )
-_SYNONYMS = {"!=": "<>", "==": "=", "REGEXP": "~"}
-_TESTS = (*COMPARISONS, "IS", "IN", "NOT", "BETWEEN", "LIKE", "ILIKE", "~")
-_BINDING = {"OR": 1, "AND": 2, **dict.fromkeys(_TESTS, 4), "||": 5, "+": 6, "-": 6, "*": 7, "/": 7, "%": 7, "::": 9}
-_NOT_BINDING, _SIGN_BINDING = 3, 8
-_DEEPEST, _MOST_OPERATIONS = 200, 20_000
+_KEYWORDS = {**Tokenizer.SINGLE_TOKENS, **Tokenizer.KEYWORDS, "~": TokenType.RLIKE, "INT8": TokenType.BIGINT}
+_BEFORE_A_VALUE = {
+    *("AND", "OR", "IN", "BETWEEN", "LIKE", "ILIKE", "REGEXP", "ESCAPE", "WHEN", "THEN", "ELSE", "FROM", "FOR")
+}
+_AFTER_A_NAME = {*COMPARISONS.values(), "!=", "==", "IS", "IN", "AND", "OR", "THEN", ")", ",", ""}
+_WITH_OWN_GRAMMAR = ("CAST", "TRY_CAST", "EXTRACT", "SUBSTRING", "POSITION", "TRIM")
+_CALL = "call "
+_FRAMES_A_LEVEL = 40
 
 
-@dataclass(frozen=True)
-class Node:
-    """An operator with its operands, or a leaf: `column`, `text`, `number`, `date`, `interval` or `constant`."""
+def parse(text: str, place: str) -> exp.Expr:
+    """The tree of an expression. `place` begins any message.
 
-    kind: str
-    text: str = ""
-    args: tuple["Node", ...] = ()
-    depth: int = field(init=False, compare=False, repr=False)
-    operations: int = field(init=False, compare=False, repr=False)
-    """How many there are once it is written out, with each part as often as it is used."""
-
-    def __post_init__(self) -> None:
-        below = sum(arg.operations for arg in self.args)
-        if self.args and (self.kind == "IN" or (self.kind, self.text) == ("call", "NULLIF")):
-            # These are written out as comparisons, each with its own copy of the subject.
-            below += self.args[0].operations * min(len(self.args) - 1, 2)
-        object.__setattr__(self, "operations", below + bool(self.args))
-        object.__setattr__(self, "depth", max((arg.depth + 1 for arg in self.args), default=0))
-
-    def bounded(self, place: str) -> "Node":
-        """Itself, unless it is too large to work with."""
-        if self.depth > _DEEPEST or self.operations > _MOST_OPERATIONS:
-            raise too_long(place)
-        return self
-
-    def walk(self) -> Iterator["Node"]:
-        """This node and all below it."""
-        yield self
-        for arg in self.args:
-            yield from arg.walk()
-
-    def replace(self, change: Callable[["Node"], "Node"]) -> "Node":
-        """The tree with each node changed, from the leaves up."""
-        return change(Node(self.kind, self.text, tuple(arg.replace(change) for arg in self.args)))
-
-    @property
-    def columns(self) -> list[str]:
-        """The columns named, each once."""
-        return list(dict.fromkeys(node.text for node in self.walk() if node.kind == "column"))
-
-
-def parse(sql: str, place: str) -> Node:
-    """The tree of an expression. `place` begins any message."""
-    parser = _Parser(sql, place)
+    A function with ordinary arguments is `Anonymous`, and the name of a code list is the `field` of its `In`.
+    """
+    limit = sys.getrecursionlimit()
     try:
-        tree = parser.expression()
+        sys.setrecursionlimit(limit + DEEPEST * _FRAMES_A_LEVEL)
+        tree = Parser().parse_into(exp.Condition, list(_tokens(text)), text)[0]
+        if tree is None:
+            raise ParseError("a value is missing.")
+        return bounded(rewritten(tree, _checked), place)
+    except ParseError as error:
+        raise StudyError(f'{place}: cannot read "{text}": {_cause(error)}') from None
     except RecursionError:
-        raise StudyError(f"{place}: the expression is nested too deeply.") from None
-    parser.expect("")
-    return tree.bounded(place)
+        raise too_long(place) from None
+    finally:
+        sys.setrecursionlimit(limit)
+
+
+def columns_of(tree: exp.Expr) -> list[str]:
+    """The columns named, each once."""
+    return list(dict.fromkeys(column.name for column in tree.find_all(exp.Column, bfs=False)))
+
+
+def rewritten(tree: exp.Expr, change: Callable[[exp.Expr], exp.Expr]) -> exp.Expr:
+    """The tree with each node changed in place, from the leaves up."""
+    for node in reversed(list(tree.dfs(prune=lambda node: isinstance(node, _LEAVES)))[1:]):
+        parent, key, index = node.parent, node.arg_key, node.index
+        if parent and key and (changed := change(node)) is not node:
+            parent.set(key, changed, index)
+    return change(tree)
+
+
+def bounded(tree: exp.Expr, place: str) -> exp.Expr:
+    """The tree, unless it is too large to work with. A part that is used twice counts twice."""
+    operations, waiting = 0, [(tree, 1)]
+    while waiting:
+        node, depth = waiting.pop()
+        if not isinstance(node, _LEAVES):
+            operations += 1
+            if depth > DEEPEST or operations > MOST_OPERATIONS:
+                raise too_long(place)
+            # A long chain of alternatives is read as a flat list, so that its depth is no limit.
+            chain = type(node) if isinstance(node, exp.Connector) else exp.Paren
+            waiting += [(part, depth + (type(part) not in (chain, exp.Paren))) for part in node.iter_expressions()]
+            if isinstance(node, exp.In) and len(node.expressions) > 1:
+                # It may be written out as comparisons, each with its own copy of the subject.
+                waiting.append((node.this, depth + 1))
+    return tree
 
 
 def too_long(place: str) -> StudyError:
@@ -85,169 +100,88 @@ def too_long(place: str) -> StudyError:
     return StudyError(f"{place}: the expression is too long, with the derived columns that it uses. Simplify it.")
 
 
-class _Parser:
-    def __init__(self, sql: str, place: str) -> None:
-        self.sql, self.place = sql, place
-        self.tokens = [("end", ""), *reversed(list(self._tokens()))]
+def _words(text: str) -> Iterator[re.Match[str]]:
+    at = 0
+    while at < len(text):
+        if not (match := _TOKEN.match(text, at)):
+            sign, advice = text[at], "Write AND and OR as words, and text in 'straight quotes'."
+            raise ParseError(f"a quote ({sign}) is not closed." if sign in "'\"`" else f"{sign} is not SQL. {advice}")
+        if match.lastgroup:
+            yield match
+        at = match.end()
 
-    def _tokens(self) -> Iterator[tuple[str, str]]:
-        at = 0
-        while at < len(self.sql):
-            match = _TOKEN.match(self.sql, at)
-            if not match:
-                sign = self.sql[at]
-                hint = " Write AND and OR as words, and text in 'straight quotes'."
-                raise self._mistake(
-                    f"a quote ({sign}) is not closed." if sign in "'\"`" else f"{sign} is not SQL.{hint}"
-                )
-            if match.lastgroup:
-                yield match.lastgroup, match[0]
-            at = match.end()
 
-    def _mistake(self, cause: str) -> StudyError:
-        return StudyError(f'{self.place}: cannot read "{self.sql}": {cause}')
+def _tokens(text: str) -> Iterator[Token]:
+    """sqlglot's own tokenizer would take columns such as `end`, `left` and `dx.1` for SQL.
 
-    @property
-    def next(self) -> str:
-        word = self.tokens[-1][1].upper()
-        return _SYNONYMS.get(word, word)
+    Here a word is a name wherever a value is due, and a keyword only elsewhere.
+    """
+    words = list(_words(text))
+    upper = ["", "", *(match[0].upper() for match in words), ""]
+    value_due, previous = True, None
+    for index, match in enumerate(words):
+        (opener, before, word, after), written = upper[index : index + 4], match[0]
+        kind = _KEYWORDS.get(word, TokenType.VAR)
+        if not value_due and match.lastgroup in ("text", "quoted", "number"):
+            raise ParseError(f"an operator should come before {written}.")
+        if value_due and match.lastgroup == "sign" and word not in "(+-" and before + word != "()":
+            raise ParseError(f"a value should come before {written}.")
+        if match.lastgroup in ("text", "quoted"):
+            kind = TokenType.STRING if match.lastgroup == "text" else TokenType.IDENTIFIER
+            written, value_due = written[1:-1].replace(written[0] * 2, written[0]), False
+        elif match.lastgroup == "number":
+            kind, value_due = TokenType.NUMBER, False
+        elif match.lastgroup == "sign":
+            value_due = word not in (")", "::")
+        elif word == "SELECT":
+            raise ParseError("an expression can use only the columns of its own table, so no SELECT.")
+        elif not value_due or (previous, word) == (TokenType.CASE, "WHEN"):
+            value_due = word in _BEFORE_A_VALUE
+            if (before, word) == ("DOUBLE", "PRECISION"):
+                continue
+        elif word in ("NULL", "TRUE", "FALSE"):
+            value_due = False
+        elif (opener, before) == ("EXTRACT", "("):
+            kind, value_due = TokenType.STRING, False
+        elif opener == "TRIM" and word in ("BOTH", "LEADING", "TRAILING") and after != ")":
+            value_due = after != "FROM"
+        elif not _begins_a_value(word, after):
+            is_call = after == "("
+            kind, value_due = TokenType.VAR if is_call else TokenType.IDENTIFIER, False
+            # Under its own name, a function would be read with the arguments of some other database.
+            written = _CALL + word if is_call and word not in _WITH_OWN_GRAMMAR else written
+        previous = kind
+        yield Token(kind, written, start=match.start(), end=match.end() - 1)
+    if value_due:
+        raise ParseError("a value is missing at the end.")
 
-    def take(self, word: str) -> bool:
-        if found := self.next == word:
-            self.tokens.pop()
-        return found
 
-    def expect(self, word: str) -> None:
-        if not self.take(word):
-            raise self._unexpected(f'"{word}"' if word else "an operator")
+def _begins_a_value(word: str, after: str) -> bool:
+    if word in ("DATE", "TIMESTAMP", "INTERVAL"):
+        return after.startswith("'") or (word == "INTERVAL" and after[:1].isdigit())
+    return word == "NOT" or (word == "CASE" and after not in _AFTER_A_NAME)
 
-    def _unexpected(self, wanted: str) -> StudyError:
-        found = self.tokens[-1][1]
-        return self._mistake(f"{wanted} should come before {found}." if found else f"{wanted} is missing at the end.")
 
-    def _word(self) -> str:
-        if self.tokens[-1][0] != "word":
-            raise self._unexpected("a name")
-        return self.tokens.pop()[1]
+def _checked(node: exp.Expr) -> exp.Expr:
+    if isinstance(node, exp.Anonymous):
+        node.set("this", node.name.removeprefix(_CALL))
+    elif isinstance(node, exp.In) and isinstance(field := node.args.get("field"), exp.Column):
+        node.set("field", exp.Var(this=field.name))
+    elif isinstance(node, exp.In) and not node.expressions:
+        raise ParseError("IN needs a list in brackets, or the name of a code list.")
+    elif isinstance(node, exp.Is) and not isinstance(node.expression, exp.Null | exp.Boolean):
+        raise ParseError("IS should be followed by NULL, TRUE or FALSE. To compare values, write =.")
+    elif type(node) not in _ALLOWED or node.args.get("symmetric") or node.args.get("format"):
+        raise ParseError(f"{node.sql().replace(_CALL.upper(), '')} is not among the things that an expression can do.")
+    return node
 
-    def expression(self, binding: int = 0) -> Node:
-        left = self._operand()
-        while _BINDING.get(operator := self.next, 0) > binding:
-            self.tokens.pop()
-            left = self._operation(operator, left)
-        return left
 
-    def _operation(self, operator: str, left: Node) -> Node:
-        binding = _BINDING[operator]
-        match operator:
-            case "NOT":
-                if (test := self.next) not in ("IN", "BETWEEN", "LIKE", "ILIKE", "~"):
-                    raise self._unexpected("IN, LIKE or BETWEEN")
-                self.tokens.pop()
-                return Node("NOT", args=(self._operation(test, left),))
-            case "IS":
-                return self._is(left)
-            case "IN":
-                if self.take("("):
-                    return Node("IN", args=(left, *self._list()))
-                return Node("code_list", self._word(), (left,))
-            case "BETWEEN":
-                low = Node(">=", args=(left, self.expression(binding)))
-                self.expect("AND")
-                return Node("AND", args=(low, Node("<=", args=(left, self.expression(binding)))))
-            case "::":
-                return Node("CAST", self._type(), (left,))
-        right = self.expression(binding)
-        # A long chain of alternatives stays flat, so that its depth is no limit.
-        chained = operator in ("AND", "OR") and left.kind == operator
-        return Node(operator, args=(*left.args, right) if chained else (left, right))
-
-    def _is(self, left: Node) -> Node:
-        negated = self.take("NOT")
-        if self.take("DISTINCT"):
-            self.expect("FROM")
-            test = Node("IS DISTINCT FROM", args=(left, self.expression(_BINDING["IS"])))
-        elif self.next in ("NULL", "TRUE", "FALSE"):
-            test = Node("IS", self._word().upper(), (left,))
-        else:
-            raise self._unexpected("NULL")
-        return Node("NOT", args=(test,)) if negated else test
-
-    def _list(self) -> list[Node]:
-        items = [self.expression()]
-        while self.take(",") or self.take("FROM") or self.take("FOR"):
-            items.append(self.expression())
-        self.expect(")")
-        return items
-
-    def _type(self) -> str:
-        name = self._word().upper()
-        self.take("PRECISION")
-        return (
-            f"{name}({','.join(size.text for size in self._list() if size.text.isdigit())})" if self.take("(") else name
-        )
-
-    def _operand(self) -> Node:
-        kind, text = self.tokens[-1]
-        if kind == "end" or (kind == "sign" and text not in "(-+"):
-            raise self._unexpected("a value")
-        self.tokens.pop()
-        match kind, text:
-            case "text", _:
-                return Node("text", text[1:-1].replace("''", "'"))
-            case "quoted", _:
-                return Node("column", text[1:-1].replace('""', '"'))
-            case "number", _:
-                return Node("number", text)
-            case "word", _:
-                return self._named(text)
-            case _, "(":
-                inner = self.expression()
-                self.expect(")")
-                return inner
-        inner = self.expression(_SIGN_BINDING)
-        if inner.kind == "number" and inner.text[0] not in "+-":
-            return Node("number", text.strip("+") + inner.text)
-        return Node(text, args=(Node("number", "0"), inner))
-
-    def _named(self, name: str) -> Node:
-        word = name.upper()
-        if word == "SELECT":
-            raise self._mistake("an expression can use only the columns of its own table, so no SELECT.")
-        if word in ("NULL", "TRUE", "FALSE"):
-            return Node("constant", word)
-        if word == "NOT":
-            return Node("NOT", args=(self.expression(_NOT_BINDING),))
-        if word == "CASE" and self.next not in (*COMPARISONS, "IS", "IN", "AND", "OR", "THEN", ")", ""):
-            return self._case()
-        if word in ("DATE", "TIMESTAMP") and self.tokens[-1][0] == "text":
-            return Node("date", self._operand().text)
-        if word == "INTERVAL" and self.tokens[-1][0] in ("text", "number"):
-            amount = self._operand().text
-            return Node("interval", f"{amount} {self._word()}" if amount.isdigit() else amount)
-        return self._call(word) if self.take("(") else Node("column", name)
-
-    def _call(self, function: str) -> Node:
-        if function in ("CAST", "TRY_CAST"):
-            value = self.expression()
-            self.expect("AS")
-            cast = Node(function, self._type(), (value,))
-            self.expect(")")
-            return cast
-        if function == "EXTRACT":
-            part = Node("text", self._word().lower())
-            self.expect("FROM")
-            return Node("call", "DATE_PART", (part, *self._list()))
-        return Node("call", function, () if self.take(")") else tuple(self._list()))
-
-    def _case(self) -> Node:
-        subject = None if self.next == "WHEN" else self.expression()
-        args: list[Node] = []
-        while not args or self.next == "WHEN":
-            self.expect("WHEN")
-            test = self.expression()
-            self.expect("THEN")
-            args += [Node("=", args=(subject, test)) if subject else test, self.expression()]
-        args.append(self.expression() if self.take("ELSE") else Node("constant", "NULL"))
-        self.expect("END")
-        return Node("CASE", args=tuple(args))
+def _cause(error: ParseError) -> str:
+    if not error.errors:
+        return str(error)
+    problem, found = error.errors[0]["description"], error.errors[0]["highlight"]
+    if problem.startswith("Invalid expression"):
+        return f"an operator should come before {found}."
+    if expected := re.match(r"Expect(?:ing|ed) (\)|END|AS|FROM|TYPE)", problem):
+        return f"{expected[1].replace('TYPE', 'a type')} is missing near {found}."
+    return f"something is missing or out of place near {found}."

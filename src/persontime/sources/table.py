@@ -1,21 +1,26 @@
 """An open table, from which each section takes typed rows."""
 
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from datetime import date
-from typing import Literal
+from datetime import date, datetime
+from functools import partial
+from typing import TYPE_CHECKING, Literal
 
 import polars as pl
 
 from persontime.errors import StudyError
 from persontime.sources.columns import Columns, View
-from persontime.sources.expressions import Kind, Translator, column_named, quoted
-from persontime.sources.levels import note_case
+from persontime.sources.expressions import PLACE, Kind, column_named
 from persontime.sources.remote import Remote
 from persontime.sources.scan import ROW, matching, reading
-from persontime.sources.syntax import Node, parse
 from persontime.study.section import Column
 from persontime.study.source import Location
+
+if TYPE_CHECKING:
+    from sqlglot.expressions import Expr
+
+    from persontime.sources.table_translator import TableTranslator
 
 READING_KEYS = (
     *("sheet", "encoding", "delimiter", "header_line", "footer_lines", "decimal", "missing", "date_format"),
@@ -41,9 +46,9 @@ class Table:
     """The columns of a file, a query or a frame, and those derived from them."""
 
     _columns: Columns
-    _with_codes: Callable[[Node, Location, str], Node]
+    _codes: Callable[[Location, str, str], list[str]]
     _location: Location
-    _derived: Mapping[str, Node] = field(default_factory=dict)
+    _derived: Mapping[str, "Column | Expr"] = field(default_factory=dict)
 
     @property
     def name(self) -> str:
@@ -78,13 +83,21 @@ class Table:
         """The table with more columns. Each expression may use those before it."""
         table = self
         for name, expression in columns.items():
-            tree = table._tree(expression, f"[{section.removesuffix('.derive')}.derive] {name}")
+            place = f"[{section.removesuffix('.derive')}.derive] {name}"
+            tree = table._tree(expression, place)
+            if not isinstance(tree, Column):
+                tree.meta.setdefault(PLACE, place)
             table = replace(table, _derived={**table._derived, name: tree})
         return table
 
     def columns_in(self, expression: Column) -> list[str]:
         """The table's own columns that an expression uses."""
-        return self._tree(expression, self.name).columns
+        tree = self._tree(expression, self.name)
+        if isinstance(tree, Column):
+            return [tree] if isinstance(tree, str) else []
+        from persontime.sources.syntax import columns_of
+
+        return columns_of(tree)
 
     def rows(self, source: Location, section: str, fields: Mapping[str, Field]) -> pl.LazyFrame:
         """The rows that meet the source's `where`: their number `row`, and a typed column for each field.
@@ -96,11 +109,11 @@ class Table:
             return self._rows(source, section, fields)
 
     def _rows(self, source: Location, section: str, fields: Mapping[str, Field]) -> pl.LazyFrame:
-        trees = {name: self._tree(each.expression, f"[{section}] {each.key}", source) for name, each in fields.items()}
-        self._columns.prepare((tree.text, fields[name].role) for name, tree in trees.items() if tree.kind == "column")
+        trees = {name: self._tree(each.expression, _place(section, each), source) for name, each in fields.items()}
+        self._columns.prepare((tree, fields[name].role) for name, tree in trees.items() if isinstance(tree, str))
         selected = [pl.col(ROW).alias("row")]
         for name, each in fields.items():
-            view = self._view(trees[name], each, f"[{section}] {each.key}")
+            view = self._view(trees[name], each, _place(section, each))
             opens = each.role == "time" and not each.far_dates
             value = self._columns.without_open_ends(view.value) if opens else pl.col(view.value)
             selected.append(value.alias(name))
@@ -116,47 +129,47 @@ class Table:
                     f"[{section}] {key}: this section reads {self.name}. Move the key to [{cells.section}]."
                 )
 
-    def _tree(self, expression: Column, place: str, source: Location | None = None) -> Node:
-        def expanded(node: Node) -> Node:
-            if node.kind != "column":
-                return node
-            name = column_named(node.text, self.columns, place, self.name)
-            return self._derived.get(name, Node("column", name))
-
-        if isinstance(expression, date):
-            return Node("moment", expression.isoformat())
+    def _tree(self, expression: Column, place: str, source: Location | None = None) -> "Column | Expr":
+        """The name of one of the table's own columns, a constant, or else a tree. Only a tree needs sqlglot."""
         if not isinstance(expression, str):
-            return (
-                Node("constant", str(expression).upper())
-                if isinstance(expression, bool)
-                else Node("number", repr(expression))
-            )
-        tree = Node("column", expression) if matching(expression, self.columns) else self._parsed(expression, place)
-        coded = self._with_codes(tree, source if source and source.code_lists else self._location, place)
-        return coded.replace(expanded).bounded(place)
-
-    @staticmethod
-    def _parsed(expression: str, place: str) -> Node:
-        try:
+            return expression
+        if matching(expression, self.columns):
+            return self._meaning(expression, place)
+        if "-" in expression:
             # Left as SQL, 2020-01-31 would be the number 1988.
-            return (
-                Node("date", date.fromisoformat(expression).isoformat())
-                if "-" in expression
-                else parse(expression, place)
-            )
+            with suppress(ValueError):
+                return date.fromisoformat(expression)
+        from persontime.sources.simplify import simplified
+        from persontime.sources.syntax import parse
+
+        try:
+            tree = parse(expression, place)
         except StudyError:
             if all(word.isidentifier() for word in expression.split()) and "CASE" not in expression.upper().split():
-                return Node("column", expression)
+                return self._meaning(expression, place)
             raise
-        except ValueError:
-            return parse(expression, place)
+        lists = source if source and source.code_lists else self._location
+        tree = simplified(tree, place, partial(self._meaning, place=place), partial(self._codes, lists, place))
+        return tree.name if tree.key == "column" else tree
 
-    def _view(self, tree: Node, wanted: Field, place: str) -> View:
+    def _meaning(self, name: str, place: str) -> "Column | Expr":
+        name = column_named(name, self.columns, place, self.name)
+        return self._derived.get(name, name)
+
+    def _translator(self, place: str) -> "TableTranslator":
+        from persontime.sources.table_translator import TableTranslator
+
+        return TableTranslator(self._columns, place)
+
+    def _view(self, tree: "Column | Expr", wanted: Field, place: str) -> View:
         columns, birth = self._columns, wanted.key == "birth"
-        if tree.kind == "column":
-            return columns.view(tree.text, wanted.role, birth=birth)
-        translator = _TableTranslator(columns, place)
-        values = pl.lit(tree.text) if tree.kind == "moment" else translator.expression(tree, wanted.role)
+        if isinstance(tree, str):
+            return columns.view(tree, wanted.role, birth=birth)
+        if isinstance(tree, Column):
+            values, unreadable = pl.lit(tree.isoformat() if isinstance(tree, datetime) else tree), []
+        else:
+            translator = self._translator(place)
+            values, unreadable = translator.expression(tree, wanted.role), list(translator.unreadable.values())
         name = columns.cells.add(values, str(wanted.expression))
         keeps_type = wanted.role == "level" and columns.cells.dtype(name) == pl.Float64
         view = (
@@ -164,7 +177,7 @@ class Table:
             if keeps_type
             else columns.view(name, wanted.role, birth=birth)
         )
-        unreadable = [*translator.unreadable.values(), *filter(None, [view.unreadable])]
+        unreadable = [*unreadable, *filter(None, [view.unreadable])]
         return View(view.value, columns.cells.add(pl.coalesce(unreadable), name) if unreadable else None)
 
     def _where(self, source: Location, section: str) -> pl.LazyFrame:
@@ -172,7 +185,7 @@ class Table:
         if source.where is None:
             return cells.frame
         place = f"[{section}] where"
-        translator = _TableTranslator(self._columns, place)
+        translator = self._translator(place)
         test = translator.expression(self._tree(source.where, place, source), "condition")
         for (name, kind), unreadable in translator.unreadable.items():
             self._refuse_unreadable(name, kind, pl.col(unreadable), place)
@@ -194,40 +207,7 @@ class Table:
         )
 
 
-class _TableTranslator(Translator):
-    """Translates expressions on a table, whose columns take their types as they are used."""
-
-    def __init__(self, columns: Columns, place: str) -> None:
-        super().__init__(columns.cells.frame, place)
-        self.columns = columns
-        self._used: dict[tuple[str, Kind], View] = {}
-        self.unreadable: dict[tuple[str, Kind], str] = {}
-
-    def column(self, name: str, kind: Kind) -> str:
-        view = self._used[name, kind] = self.columns.view(name, kind)
-        self.frame = self.columns.cells.frame
-        return quoted(view.value, '"')
-
-    def expression(self, node: Node, kind: Kind) -> pl.Expr:
-        expression = super().expression(node, kind)
-        roots = expression.meta.root_names()
-        self.unreadable = {
-            key: view.unreadable for key, view in self._used.items() if view.unreadable and view.value in roots
-        }
-        return expression
-
-    def is_written(self, node: Node) -> bool:
-        return node.kind == "column" and self.columns.cells.dtype(node.text) == pl.String
-
-    def ignores_case(self, name: str, test: str) -> bool:
-        cells = self.columns.cells
-        if cells.location.match_case:
-            return False
-        text = self.columns.view(name, "text").value
-        column = quoted(text, '"')
-        differs = pl.sql_expr(test.replace("\0", column)) != pl.sql_expr(test.upper().replace("\0", f"UPPER({column})"))
-        if cells.distinct(text).to_frame().filter(differs).is_empty():
-            return False
-        outcome = f"the text in {self.place} only by letter case, and were taken to be the same"
-        note_case(cells, name, cells.ask(differs.sum())[0], outcome)
-        return True
+def _place(section: str, wanted: Field) -> str:
+    """A key with a dot, such as population.where, belongs to another section than the table."""
+    owner, _, key = wanted.key.rpartition(".")
+    return f"[{owner}] {key}" if owner == "population" else f"[{section}] {wanted.key}"
