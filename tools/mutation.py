@@ -222,7 +222,7 @@ class Runner:
 
 def work(options: argparse.Namespace) -> int:
     # A late import must not pass for a hang.
-    for library in ("scipy.stats", "scipy.interpolate", "statsmodels.api", "formulaic"):
+    for library in ("scipy.stats", "scipy.interpolate"):
         importlib.import_module(library)
     # Only the main thread can be interrupted.
     importlib.import_module("persontime.cohort.resources").Resources.workers = 1

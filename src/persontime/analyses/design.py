@@ -113,7 +113,7 @@ class DesignMatrix:
                 for parts in product(*reversed(each)):
                     names, values = zip(*reversed(parts), strict=True)
                     coefficients.append(Coefficient._make(map(_joined, zip(*names, strict=True))))
-                    columns.append(math.prod(values))
+                    columns.append(np.prod(values, axis=0))
             if not any(set(term) < set(other) for other in terms):
                 name = ":".join(factor.columns(rows.clear(), True)[0][0].term for factor in term)
                 outermost[name] = list(range(first, len(columns)))

@@ -68,10 +68,9 @@ def open_cohort(
                 yield cohort
 
 
-def run_study(study: Study, cohort: Cohort, *, ledger_only: bool = False) -> Run:
-    """Runs a study on its open cohort. With `ledger_only`, analyses are checked but not run."""
+def run_study(study: Study, cohort: Cohort) -> Run:
+    """Runs a study on its open cohort."""
     jobs = {name: analysis.job(cohort, _place(name)) for name, analysis in analyses_of(study).items()}
-    jobs = {} if ledger_only else jobs
     totals, ledger, notes = _sweep(cohort, jobs)
     if not study.cells:
         notes += look_ahead_warnings(cohort, list(_split_uses(study, cohort)))
@@ -85,7 +84,8 @@ def run_study(study: Study, cohort: Cohort, *, ledger_only: bool = False) -> Run
         named = {name: found.table} | {f"{name}_{suffix}": table for suffix, table in found.extras.items()}
         tables |= _without_clashes(named, name, [*tables, *jobs])
         analyses[name] = found.method, list(named)
-        notes += found.notes
+        where = analyses_of(study)[name].condition(cohort, _place(name))
+        notes += [*(where.notes if where else ()), *found.notes]
     unit = cohort.timeline.unit
     tables[LEDGER] = Table(ledger, LEDGER, f"Where the time, in person-{unit}, and the records went", unit=unit)
     cohort.reader.check_unchanged()

@@ -116,9 +116,9 @@ class Alignment:
                 ours = split_bands(split, levels, cohort, place)
                 axis = Axis(split, ours, ours if weights is None else column_bands(column, place))
             if limits := admitted.get(split.name):
-                axis, weights, said = cut_to_ages(axis, weights, limits, place)
+                axis, weights, cut = cut_to_ages(axis, weights, limits, place)
                 column = column if weights is None else weights[split.name].unique(maintain_order=True).to_list()
-                notes += said
+                notes += cut
             if ages and split is over[0] and levels and not axis.ours:
                 raise StudyError(f'{place} age_range: "{split.name}" has no bands of age. Put the age first in over.')
             variables.append(merge(axis, levels, column, ages if split is over[0] else None, place))

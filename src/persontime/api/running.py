@@ -21,7 +21,7 @@ def run(study: StudyLike, **resources: Unpack[ResourceOptions]) -> Result:
 
 
 def check(study: StudyLike, **resources: Unpack[ResourceOptions]) -> Result:
-    """Checks a study and its data without running the analyses. The result has the ledger and the notes."""
+    """Checks a study and its data as `run` would. The result has only the ledger and the notes."""
     return execute(study, resources_of(resources), ledger_only=True)
 
 
@@ -29,4 +29,5 @@ def execute(study: StudyLike, resources: Resources, *, ledger_only: bool = False
     """What `run`, `check` and the command line share."""
     checked, folder = as_study(study)
     with open_cohort(checked, folder, resources) as cohort:
-        return Result(Contents.of(run_study(checked, cohort, ledger_only=ledger_only)))
+        contents = Contents.of(run_study(checked, cohort))
+    return Result(contents.without_analyses() if ledger_only else contents)

@@ -88,8 +88,6 @@ class CellCohort(Cohort):
         self.notes, self._shared = double_counting(self.table.name, Dimensions.read(self.table, self.section, amounts))
         # How a column was read for a check alone is nothing that the user asked about.
         del reader.notes[said:]
-        # Every analysis adds over a column that none names, which is known without running any.
-        self._warn_of_shared_populations(self._cells, wanted)
         self.splits = {name: ColumnSplit(name, self._cells.schema[column_field(name)]) for name in wanted}
 
     def __getattr__(self, name: str) -> NoReturn:

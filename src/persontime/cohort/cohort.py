@@ -10,7 +10,7 @@ from persontime.cohort.batch import Where
 from persontime.cohort.execution import FAULTS, LINKS, Job
 from persontime.cohort.executors import executor_for
 from persontime.cohort.faults import judge_faults, judge_links
-from persontime.cohort.inputs import PERSONS, Inputs
+from persontime.cohort.inputs import PERSONS, Input, Inputs
 from persontime.cohort.plan import Plan
 from persontime.cohort.resources import Resources
 from persontime.cohort.splits.catalog import declared_splits, make_split
@@ -19,7 +19,7 @@ from persontime.cohort.tallies import WORKING_COLUMNS, Tallies, Totals, add_all
 from persontime.cohort.timeline import Timeline
 from persontime.errors import StudyError, did_you_mean
 from persontime.notes import Note
-from persontime.sources import Reader, Table, condition, names_in
+from persontime.sources import Reader, Table, names_in
 from persontime.study.design import Design
 
 
@@ -38,7 +38,7 @@ class Cohort:
         self.timeline = Timeline.of(design.time, timestamps=any(dtype == pl.Datetime for dtype in times))
         self.plan = Plan(design, self.timeline)
         self.splits = {name: make_split(name, self.plan, self.inputs) for name in [*declared_splits(design), *columns]}
-        self.notes = _notes_on_timestamps(self.timeline, self.inputs)
+        self.notes = _notes_on_timestamps(self.timeline, self.inputs) + _notes_on_where(self.inputs.persons)
         self._executor = executor_for(self.plan, self.inputs, resources)
 
     @property
@@ -54,8 +54,9 @@ class Cohort:
         """A SQL condition on splits."""
         if sql is None:
             return None
-        splits = self.named(names_in(sql, place))
-        return Where(condition(sql, pl.Schema({split.name: split.dtype for split in splits}), place), splits, place)
+        from persontime.cohort.conditions import where_of
+
+        return where_of(sql, self.named(names_in(sql, place)), place)
 
     def stream(self, job: Job) -> Iterator[Tallies]:
         """A job's tallies, batch by batch. Impossible records raise an error only after the last one."""
@@ -118,6 +119,18 @@ def _refuse_a_missing_start(design: Design) -> None:
             "[persons] entry: the study does not say when follow-up starts. Name the column in entry, "
             "or add an [observation] table, or a start under [time]."
         )
+
+
+def _notes_on_where(persons: Input) -> list[Note]:
+    """These persons are dropped as the table is read, so the ledger never sees them."""
+    source = persons.source
+    if source.where is None:
+        return []
+    kept, everyone = (
+        persons.table.count(each, PERSONS) for each in (source, source.model_copy(update={"where": None}))
+    )
+    said = f"Persons left out beforehand by [persons] where, as they do not meet {source.where}: "
+    return [Note.of("persons_where", said, everyone - kept, ".")] if kept < everyone else []
 
 
 def _notes_on_timestamps(timeline: Timeline, inputs: Inputs) -> list[Note]:

@@ -44,6 +44,8 @@ class Flow:
     """From the source population to the time at risk of one outcome. `idle` names rules that removed nothing."""
 
     outcome: str | None
+    # On the persons who were left out before anything was recorded.
+    before: list[str]
     recorded: Box
     removed: list[Box]
     at_risk: Box
@@ -52,14 +54,14 @@ class Flow:
 
 def flows(contents: Contents, most: int | None = None) -> list[Flow]:
     """A flow for each outcome."""
-    found = []
+    found, before = [], [str(note) for note in contents.notes if note.topic == "persons_where"]
     for first, part in parts(contents.tables["ledger"].frame, ["outcome"], most):
         recorded, *rules, at_risk = rows = part.to_dicts()
         boxes = {row["rule"]: _box(contents, row, recorded["person_time"]) for row in rows}
         acted = [row["rule"] for row in rules if any(row[key] != 0 for key in ("persons", "person_time", "events"))]
         idle = [boxes[row["rule"]].title for row in rules if row["rule"] not in acted]
         removed = [boxes[rule] for rule in acted]
-        found.append(Flow(first["outcome"], boxes[recorded["rule"]], removed, boxes[at_risk["rule"]], idle))
+        found.append(Flow(first["outcome"], before, boxes[recorded["rule"]], removed, boxes[at_risk["rule"]], idle))
     return found
 
 

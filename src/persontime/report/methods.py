@@ -57,6 +57,8 @@ def _population(about: Keys) -> Iterator[str]:
     )
     span = "during their periods of observation" if "observation" in study else "from entry to exit"
     yield f"Persons were followed {span}{', in a study window' if window else ''}{window}."
+    if "where" in study.get("persons", {}):
+        yield f"Only persons for whom {study['persons']['where']} were included."
     if "where" in population:
         yield f"They were eligible if {population['where']}."
     if "age" in population:

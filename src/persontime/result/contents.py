@@ -42,6 +42,10 @@ class Contents:
         }
         return cls(run.tables, run.notes, about)
 
+    def without_analyses(self) -> Self:
+        """The ledger and the notes alone."""
+        return type(self)({"ledger": self.tables["ledger"]}, self.notes, self.about | {"analyses": {}})
+
     @property
     def title(self) -> str:
         """The study's title, or nothing."""

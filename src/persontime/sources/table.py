@@ -75,6 +75,10 @@ class Table:
         """The first of some rows that `rows` gave."""
         return self._columns.cells.collect(rows.head(most)).head(most)
 
+    def count(self, source: Location, section: str) -> int:
+        """How many rows meet the source's `where`."""
+        return int(self._columns.cells.collect(self.rows(source, section, {}).select(pl.len()))["len"].sum())
+
     def place(self, row: int) -> str:
         """Where a row stands, such as "fills.csv, line 12"."""
         return self._columns.cells.scan.place(row)

@@ -37,6 +37,8 @@ def flow_diagram(contents: Contents, ax: Axes | None) -> Figure:
         for y, box in enumerate(flow.removed, start=1):
             _arrow(axes, (0.07, y), (0.16, y), None, _box(axes, 0.15, y, _lines(box), _WASH, QUIET, "left"))
         titled(axes, top=flow.outcome or "")
+        for said in flow.before:
+            canvas.note(said)
     canvas.note_omitted(len(drawn), contents.tables["ledger"].frame["outcome"].n_unique(), "outcomes")
     return canvas.finished()
 

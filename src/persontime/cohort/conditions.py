@@ -1,0 +1,184 @@
+"""An analysis's `where`: a SQL condition on splits, in which a constant may fall inside a band."""
+
+import math
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from datetime import date, datetime, time
+from typing import Any
+
+import polars as pl
+from sqlglot import exp
+
+from persontime.cohort.batch import Where
+from persontime.cohort.splits.bands import written
+from persontime.cohort.splits.calendar import CalendarSplit
+from persontime.cohort.splits.compared import Compared, Constant, Equal, changing
+from persontime.cohort.splits.exposures import ValuesSplit
+from persontime.cohort.splits.split import Split
+from persontime.notes import Note
+from persontime.sources.expressions import column_named, condition
+from persontime.sources.syntax import parse
+from persontime.study.scales import AgeScale
+
+# Each comparison, and the one that says the same with its sides swapped.
+_SWAPPED: dict[type[exp.Expr], type[exp.Expr]] = {
+    **{same: same for same in (exp.EQ, exp.NEQ, exp.NullSafeEQ, exp.NullSafeNEQ)},
+    **{exp.LT: exp.GT, exp.GT: exp.LT, exp.LTE: exp.GTE, exp.GTE: exp.LTE},
+}
+_MONTHS_IN = {"YEAR": 12, "QUARTER": 3, "MONTH": 1}
+
+
+def where_of(sql: str, splits: Sequence[Split], place: str) -> Where:
+    """The condition on the splits that it names."""
+    rewriting = _Rewriting({split.name: split for split in splits}, place)
+    tree = rewriting.rewritten(parse(sql, place))
+    named = {column_named(column.name, list(rewriting.splits), place) for column in tree.find_all(exp.Column)}
+    used = tuple(split for name, split in rewriting.splits.items() if name in named)
+    test = condition(tree, pl.Schema({split.name: split.dtype for split in used}), place)
+    return Where(test, used, place, tuple(splits), rewriting.ranges, tuple(dict.fromkeys(rewriting.notes)))
+
+
+@dataclass
+class _Rewriting:
+    """Gives each comparison with a constant inside a band a split of its own, which is cut at that constant."""
+
+    splits: dict[str, Split]
+    place: str
+    ranges: dict[str, tuple[float, float]] = field(default_factory=dict)
+    notes: list[Note] = field(default_factory=list)
+
+    def rewritten(self, tree: exp.Expr) -> exp.Expr:
+        root = exp.Paren(this=tree.copy())
+        for node in list(root.find_all(exp.Between, exp.In)):
+            if self._banded(node.this) and not node.args.get("field"):
+                node.replace(exp.Paren(this=_as_comparisons(node)))
+        for column in list(root.find_all(exp.Column)):
+            if (split := self._banded(column)) and not self._compare(column, split):
+                self._warn_unless_harmless(column, split)
+        return root
+
+    def _banded(self, node: exp.Expr) -> Split | None:
+        """The banded split that a node reads, perhaps with a constant in place of its empty level."""
+        node = node.unnest()
+        node = node.this.unnest() if isinstance(node, exp.Coalesce) else node
+        if not isinstance(node, exp.Column):
+            return None
+        split = self.splits[column_named(node.name, list(self.splits), self.place)]
+        return split if split.banded else None
+
+    def _compare(self, column: exp.Column, split: Split) -> bool:
+        """Deals with the comparison that a column is one side of, if the other is a constant."""
+        side, default, moving = _with_brackets(column), None, changing(split)
+        if isinstance(coalesce := side.parent, exp.Coalesce) and side is coalesce.this:
+            default = _constant(coalesce.expressions[0], moving) if coalesce.expressions else None
+            side = side if default is None else _with_brackets(coalesce)
+        test = side.parent
+        if test is None or type(test) not in _SWAPPED:
+            return False
+        operator, other = (type(test), test.expression) if side is test.this else (_SWAPPED[type(test)], test.this)
+        if (constant := _constant(other, moving)) is None:
+            return False
+        if not isinstance(moving, CalendarSplit | ValuesSplit) and isinstance(constant, float) and constant < 0:
+            return True
+        value, band = Equal.to_value(moving, constant), Equal.to_band(moving, constant)
+        if band and operator in (exp.GT, exp.LTE) and not _holds_one_value(moving):
+            self._warn_of_band(split, operator, band)
+        self._narrow_range(test, split.name, operator, band or value)
+        compared = Compared(f"{split.name} {len(self.splits)}", split, band or value)
+        self.splits[compared.name] = compared
+        sign: exp.Expr = exp.column(compared.name, quoted=True)
+        if default is not None:
+            below, above = (Equal.to_value(moving, default).start, compared.equal.start)
+            sign = exp.Coalesce(this=sign, expressions=[exp.Literal.number((below > above) - (below < above))])
+        test.replace(operator(this=sign, expression=exp.Literal.number(0)))
+        return True
+
+    def _narrow_range(self, test: exp.Expr, name: str, operator: type[exp.Expr], equal: Equal) -> None:
+        if isinstance(equal.start, date) or not all(isinstance(node, exp.And | exp.Paren) for node in _above(test)):
+            return
+        start, stop = equal.start, math.inf if equal.stop is None else equal.stop
+        low, high = self.ranges.get(name, (-math.inf, math.inf))
+        lows: dict[type, float] = {exp.GTE: start, exp.EQ: start, exp.GT: stop}
+        highs: dict[type, float] = {exp.LT: start, exp.EQ: stop, exp.LTE: stop}
+        self.ranges[name] = max(low, lows.get(operator, low)), min(high, highs.get(operator, high))
+
+    def _warn_of_band(self, split: Split, operator: type[exp.Expr], band: Equal) -> None:
+        name, start, label = split.name, _sql(band.start), split.label(band.start)
+        if operator is exp.GT:
+            taken = f"the bands from {split.label(band.stop)} on" if band.stop is not None else "no band"
+            said = f'"{name} > {start}" leaves out the whole band {label}, and takes {taken}.'
+            fix = f"To take that band too, write {name} >= {start}."
+            fix += "" if band.stop is None else f" To leave it out, write {name} >= {_sql(band.stop)}."
+        else:
+            said = f'an upper limit of {start} on "{name}" takes the bands up to and including all of {label}.'
+            fix = f"To stop before that band, write {name} < {start}."
+            fix += "" if band.stop is None else f" To take it, write {name} < {_sql(band.stop)}."
+        self.notes.append(Note.of("band_bound", f"{self.place}: {said} {fix}", warning=True))
+
+    def _warn_unless_harmless(self, column: exp.Column, split: Split) -> None:
+        use, moving = _with_brackets(column).parent, changing(split)
+        if not (isinstance(use, exp.Is) or _holds_one_value(moving) or _is_one_for_each_band(use, moving)):
+            said = (
+                f'{self.place}: "{split.name}" stands here for the lower bound of each band, not for the value itself. '
+                "To mean the value, compare it directly with a constant, or use narrower bands."
+            )
+            self.notes.append(Note.of("band_bound", said, warning=True))
+
+
+def _as_comparisons(node: exp.Expr) -> exp.Expr:
+    def test(operator: type[exp.Expr], other: exp.Expr) -> exp.Expr:
+        return operator(this=node.this.copy(), expression=other)
+
+    if isinstance(node, exp.Between):
+        return exp.And(this=test(exp.GTE, node.args["low"]), expression=test(exp.LTE, node.args["high"]))
+    return exp.or_(*(test(exp.EQ, item) for item in node.expressions), copy=False)
+
+
+def _with_brackets(node: exp.Expr) -> exp.Expr:
+    return _with_brackets(node.parent) if isinstance(node.parent, exp.Paren) else node
+
+
+def _above(node: exp.Expr) -> Iterator[exp.Expr]:
+    while node.parent is not None:
+        yield (node := node.parent)
+
+
+def _constant(node: exp.Expr, split: Split) -> Constant | None:
+    """A number, a date or a year that is written out, if it suits the split."""
+    node = node.unnest()
+    node = node.this if isinstance(node, exp.Cast) and split.dtype.is_temporal() else node
+    if not (node.is_number or node.is_string):
+        return None
+    with suppress(ValueError):
+        if not split.dtype.is_temporal():
+            return number if abs(number := float(node.to_py())) < 1e15 else None
+        if re.fullmatch(r"[1-8]\d{3}", node.name):
+            return float(node.name)
+        moment = datetime.fromisoformat(node.name)
+        return None if moment.tzinfo else moment if moment.time() != time() else moment.date()
+    return None
+
+
+def _holds_one_value(split: Any) -> bool:
+    """Whether a band's lower bound is all there is to know, as with single years of age."""
+    if getattr(split.section, "every", None) != 1:
+        return False
+    return isinstance(split.section, AgeScale) or (
+        split.timeline.inclusive and split.timeline.ticks_in(split.section.unit) == 1
+    )
+
+
+def _is_one_for_each_band(use: exp.Expr | None, split: Split) -> bool:
+    """Whether a function, such as the year of a monthly band, is the same throughout each band."""
+    if not (isinstance(split, CalendarSplit) and split.section.every and isinstance(use, exp.Func)):
+        return False
+    words = re.findall(r"\w+", use.sql().upper())
+    months = next((_MONTHS_IN[word] for word in words if word in _MONTHS_IN), None)
+    width = split.section.every * _MONTHS_IN.get(split.section.unit.upper().removesuffix("S"), math.inf)
+    return months is not None and months % width == 0
+
+
+def _sql(constant: Constant) -> str:
+    return f"'{constant}'" if isinstance(constant, date) else written(constant)
