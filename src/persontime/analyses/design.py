@@ -1,6 +1,5 @@
 """Turns the terms of a formula into a design matrix whose columns have names that people can read."""
 
-import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import combinations, product

@@ -62,7 +62,7 @@ class _Rewriting:
     def _banded(self, node: exp.Expr) -> Split | None:
         """The banded split that a node reads, perhaps with a constant in place of its empty level."""
         node = node.unnest()
-        node = node.this.unnest() if isinstance(node, exp.Coalesce) else node
+        node = node.expressions[0].unnest() if _is_coalesce(node) else node
         if not isinstance(node, exp.Column):
             return None
         split = self.splits[column_named(node.name, list(self.splits), self.place)]
@@ -71,8 +71,8 @@ class _Rewriting:
     def _compare(self, column: exp.Column, split: Split) -> bool:
         """Deals with the comparison that a column is one side of, if the other is a constant."""
         side, default, moving = _with_brackets(column), None, changing(split)
-        if isinstance(coalesce := side.parent, exp.Coalesce) and side is coalesce.this:
-            default = _constant(coalesce.expressions[0], moving) if coalesce.expressions else None
+        if (coalesce := side.parent) and _is_coalesce(coalesce) and side is coalesce.expressions[0]:
+            default = _constant(coalesce.expressions[1], moving)
             side = side if default is None else _with_brackets(coalesce)
         test = side.parent
         if test is None or type(test) not in _SWAPPED:
@@ -91,7 +91,9 @@ class _Rewriting:
         sign: exp.Expr = exp.column(compared.name, quoted=True)
         if default is not None:
             below, above = (Equal.to_value(moving, default).start, compared.equal.start)
-            sign = exp.Coalesce(this=sign, expressions=[exp.Literal.number((below > above) - (below < above))])
+            sign = exp.Anonymous(
+                this="COALESCE", expressions=[sign, exp.Literal.number((below > above) - (below < above))]
+            )
         test.replace(operator(this=sign, expression=exp.Literal.number(0)))
         return True
 
@@ -134,6 +136,10 @@ def _as_comparisons(node: exp.Expr) -> exp.Expr:
     if isinstance(node, exp.Between):
         return exp.And(this=test(exp.GTE, node.args["low"]), expression=test(exp.LTE, node.args["high"]))
     return exp.or_(*(test(exp.EQ, item) for item in node.expressions), copy=False)
+
+
+def _is_coalesce(node: exp.Expr) -> bool:
+    return isinstance(node, exp.Anonymous) and node.name in ("COALESCE", "IFNULL") and len(node.expressions) > 1
 
 
 def _with_brackets(node: exp.Expr) -> exp.Expr:

@@ -14,6 +14,8 @@ from persontime.cohort.cohort import Cohort
 from persontime.cohort.inputs import PERSONS
 from persontime.cohort.plan import Rule
 from persontime.cohort.splits.catalog import declared_splits
+from persontime.cohort.splits.compared import Compared
+from persontime.cohort.splits.split import Split
 from persontime.engine.spans import Spans
 from persontime.engine.tracks import Steps, label
 from persontime.errors import StudyError
@@ -78,19 +80,19 @@ class _Comparison:
 
     def of_levels(self, uses: Sequence[SplitUse]) -> Iterator[_Change]:
         """For each split, the time that it puts at another level, as far as that matters to an analysis."""
-        entry = self.batch.rules.entry
+        entry, splits = self.batch.rules.entry, self.cohort.splits
         # A change of entry is a change of risk, and would be told again for every clock that starts there.
         alike = self.at_risk.where((entry == entry[self.tested.person])[self.at_risk.person])
         always = dict.fromkeys(declared_splits(self.cohort.design), "")
         for places, where in (use for use in uses if use[1]):
             assert where
-            chosen, tested = self.batch.select(alike, where), [split.name for split in where.splits]
+            chosen, tested = self.batch.select(alike, where), [split.name for split in where.named]
             always = {name: "" for name in always if name not in [*places, *tested]}
-            yield from (self._relabeled(name, place, chosen, "grouped") for name, place in places.items())
-            for change in (self._relabeled(name, where.place, alike, "chosen") for name in tested):
+            yield from (self._relabeled(splits[name], place, chosen, "grouped") for name, place in places.items())
+            for change in (self._relabeled(split, where.place, alike, "chosen") for split in where.splits):
                 yield change._replace(spans=change.spans.inside(self._differing(chosen)))
         always |= {name: place for places, where in uses[::-1] if not where for name, place in places.items()}
-        yield from (self._relabeled(name, place, alike, "grouped") for name, place in always.items())
+        yield from (self._relabeled(splits[name], place, alike, "grouped") for name, place in always.items())
 
     def cause(self, change: _Change) -> Reading:
         """The reading whose date most often comes next while the answers differ. An expression goes before a name."""
@@ -131,8 +133,8 @@ class _Comparison:
         real, known = self._real(spans), self._as_known(spans)
         return real.outside(known).union(known.outside(real))
 
-    def _relabeled(self, name: str, place: str, spans: Spans, verb: str) -> _Change:
-        track = self.batch.coding(self.cohort.splits[name]).track
+    def _relabeled(self, split: Split, place: str, spans: Spans, verb: str) -> _Change:
+        track, name = self.batch.coding(split).track, (split.original if isinstance(split, Compared) else split).name
         known = label(spans.between(self.tested.start, self.tested.stop), [track])
         both = label(self._real(spans), [Steps(self._as_known(known.spans), known.values[0], otherwise=-1), track])
         readings = [reading for reading in self.readings if reading.section.split(".")[1:2] == [name]]
