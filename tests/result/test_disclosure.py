@@ -1,5 +1,6 @@
 """What `[disclosure]` hides, rounds and withholds, in every output."""
 
+import hashlib
 import json
 from itertools import pairwise
 
@@ -194,11 +195,16 @@ def test_no_output_has_a_hidden_number(tmp_path):
     assert persontime.load(out) == result
 
 
-def test_the_manifest_does_not_tell_the_size_of_an_input(tmp_path):
+def test_no_output_has_the_size_or_the_hash_of_an_input(tmp_path):
     people().write_csv(tmp_path / "people.csv")
     result = run(persons={"file": tmp_path / "people.csv", "entry": 0, "exit": 1})
     assert '"bytes"' not in json.dumps(result.manifest)
-    assert result.manifest["inputs"][0]["sha256"]
+    digest = hashlib.sha256((tmp_path / "people.csv").read_bytes()).hexdigest()
+    out = result.write(tmp_path / "out", report=True, workbook=True, markdown=True)
+    book = [str(row) for sheet in openpyxl.load_workbook(out / "tables.xlsx") for row in sheet.values]
+    assert "people.csv" in (out / "report.html").read_text(encoding="utf-8")
+    assert not any(digest.encode() in file for file in files_in(out).values())
+    assert digest not in "".join(book)
 
 
 def test_a_table_of_an_unknown_shape_is_withheld(monkeypatch):

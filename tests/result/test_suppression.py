@@ -105,9 +105,6 @@ def test_no_hidden_count_can_be_worked_out_and_no_small_one_shown_to_be_small(de
 
 
 def test_the_reader_does_work_out_a_cell_that_has_no_complement(monkeypatch):
-    def only_small_ones(network, _):
-        return {number.row for number in network.numbers if number.need and number.row}
-
-    monkeypatch.setattr("persontime.result.disclosure.protection.rows_to_hide", only_small_ones)
+    monkeypatch.setattr("persontime.result.disclosure.suppression.Numbers.protect", lambda *_, **__: None)
     people, design = population(0), DESIGNS["both margins"]
     assert list(faults(people, released(people, design), design))

@@ -10,8 +10,6 @@ from persontime.notes import Note
 from persontime.version import __version__
 
 SUPPRESSED = "suppressed"
-# What is known of an input that tells how many rows it has.
-_SIZES = ("rows", "bytes")
 
 
 @dataclass(frozen=True)
@@ -27,9 +25,11 @@ class Contents:
         """The contents of a run. Disclosure control is applied here, so that nothing can show what it hides."""
         cohort, inputs = run.cohort, run.cohort.reader.inputs()
         if cohort.design.disclosure:
+            from persontime.result.disclosure.atoms import find_atoms
             from persontime.result.disclosure.protection import protected
 
-            run, inputs = protected(run, cohort.design.disclosure), [_without_sizes(each) for each in inputs]
+            run, inputs = protected(run, *find_atoms(run), cohort.design.disclosure), list(map(_released, inputs))
+            cohort.reader.check_unchanged()
         study = cohort.design.model_dump(mode="json", exclude_none=True)
         about = {
             "product_version": __version__,
@@ -71,11 +71,7 @@ def is_amount(table: Table, column: str) -> bool:
     return column not in (*table.by, "level", "time", "at") and table.frame[column].dtype.is_numeric()
 
 
-def amounts(table: Table) -> list[str]:
-    """The columns that hold counts, time or estimates."""
-    return [column for column in table.frame.columns if is_amount(table, column)]
-
-
-def _without_sizes(facts: dict[str, Any]) -> dict[str, Any]:
-    files = {"files": [_without_sizes(file) for file in facts["files"]]} if "files" in facts else {}
-    return {key: value for key, value in facts.items() if key not in _SIZES} | files
+def _released(facts: dict[str, Any]) -> dict[str, Any]:
+    """An input's name and how it was read. With its size or its hash, guesses at a hidden row could be checked."""
+    files = {"files": [_released(file) for file in facts["files"]]} if "files" in facts else {}
+    return {key: facts[key] for key in ("name", "guessed") if key in facts} | files

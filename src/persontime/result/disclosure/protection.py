@@ -1,134 +1,63 @@
 """Applies `[disclosure]` to all that a run found."""
 
-import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
 
+import numpy as np
 import polars as pl
 
 from persontime.analyses.findings import Table
-from persontime.analyses.runner import Run, analyses_of
-from persontime.cohort.cohort import Cohort
+from persontime.analyses.runner import Run
 from persontime.errors import StudyError
 from persontime.notes import Note
-from persontime.result.contents import SUPPRESSED, amounts
-from persontime.result.disclosure.network import Network, Row
-from persontime.result.disclosure.relations import relate
+from persontime.result.contents import SUPPRESSED
+from persontime.result.disclosure.hiding import rows_to_hide
+from persontime.result.disclosure.release import EVENTS, PERSONS, Atoms, ReleasedTable, Row, cell_blocks
 from persontime.result.disclosure.rounding import rounded
-from persontime.result.disclosure.shapes import SHAPES
-from persontime.result.disclosure.suppression import rows_to_hide
-from persontime.result.disclosure.views import Source, View, label, level_label, read_views
 from persontime.study.disclosure import Disclosure
 
-# Measures that use the counts of every level, not only those of one level and the reference.
-_OF_ALL_LEVELS = "population_"
-_COST_OF_THE_TOTAL = 4
 
-
-def protected(run: Run, rules: Disclosure) -> Run:
+def protected(run: Run, tables: Sequence[ReleasedTable], atoms: Atoms, rules: Disclosure) -> Run:
     """The run with its tables and notes made fit to release."""
-    sources = list(_sources(run))
-    hidden = _hidden_rows(sources, run.cohort, rules)
-    known = rounded(sources, rules.round_to, run.cohort) if rules.round_to else {s.name: s.table for s in sources}
-    safe = {name: _ranked_anew(_blanked(name, table, hidden)) for name, table in known.items()}
+    for table in tables:
+        if SUPPRESSED in table.table.frame.columns:
+            raise StudyError(
+                f'[disclosure] adds a column "{SUPPRESSED}" to the table "{table.name}", which has a split of that '
+                f'name. Rename it; for a column, add my_{SUPPRESSED} = "{SUPPRESSED}" under [persons.derive].'
+            )
+    tables, atoms = _accounted_for(tables, atoms)
+    hidden = rows_to_hide(tables, atoms, rules)
+    tables = rounded(tables, rules.round_to) if rules.round_to else tables
+    safe = {table.name: _blanked(table, hidden) for table in tables}
     if rules.allow_individuals:
         safe |= {name: table for name, table in run.tables.items() if table.individual}
-    tables = {name: safe[name] for name in run.tables if name in safe}
-    analyses = {name: (method, [n for n in names if n in tables]) for name, (method, names) in run.analyses.items()}
-    run.cohort.reader.check_unchanged()
-    return replace(run, tables=tables, analyses=analyses, notes=list(dict.fromkeys(_notes(run, tables, hidden))))
+    safe = {name: safe[name] for name in run.tables if name in safe}
+    analyses = {name: (method, [n for n in names if n in safe]) for name, (method, names) in run.analyses.items()}
+    return replace(run, tables=safe, analyses=analyses, notes=list(dict.fromkeys(_notes(run, safe, hidden))))
 
 
-def _blanked(name: str, table: Table, hidden: set[Row]) -> Table:
-    mask = pl.Series(SUPPRESSED, [(name, row) in hidden for row in range(table.frame.height)], pl.Boolean)
-    blanks = (table.frame[column].set(mask, None) for column in amounts(table))
-    return replace(table, frame=table.frame.with_columns(*blanks, mask))
+def _accounted_for(tables: Sequence[ReleasedTable], atoms: Atoms) -> tuple[list[ReleasedTable], Atoms]:
+    """Leaves out an analysis whose counts are not the sums of the atoms, as its relations are then unknown."""
+    totals, unexplained = {measure: atoms.totals(measure) for measure in (EVENTS, PERSONS)}, set()
+    for table, counts, block in cell_blocks(tables):
+        for measure, values in totals.items():
+            column = table.column(counts, measure)
+            if column is not None and (column != pl.Series(values[block])).any():
+                unexplained.add(table.analysis)
+    kept = [cell for table, _, block in cell_blocks(tables) if table.analysis not in unexplained for cell in block]
+    adds = {measure: matrix[np.array(kept, int)] for measure, matrix in atoms.adds.items()}
+    return [table for table in tables if table.analysis not in unexplained], replace(atoms, adds=adds)
 
 
-def _ranked_anew(table: Table) -> Table:
-    """Rows in the order of what is shown, as the place of a row would bound its hidden or unrounded estimate."""
-    shape = SHAPES[table.shape]
-    if shape.ranked_by is None:
-        return table
-    group = pl.struct("outcome", *table.by).rle_id()
-    return replace(
-        table, frame=table.frame.sort(group, -pl.col(shape.ranked_by), *shape.apart, "level", nulls_last=True)
-    )
-
-
-def _sources(run: Run) -> Iterator[Source]:
-    sections = analyses_of(run.cohort.design)  # type: ignore[arg-type]
-    # Copies, as one object may be given under two names.
-    copies = {name: section.model_copy() for name, section in sections.items()}
-    makers = {table: copies[name] for name, (_, tables) in run.analyses.items() for table in tables}
-    for name, table in run.tables.items():
-        if SUPPRESSED in table.frame.columns:
-            raise StudyError(
-                f'[disclosure] adds a column "{SUPPRESSED}" to the table "{name}", which has a split of that name. '
-                f'Rename it; for a column, add my_{SUPPRESSED} = "{SUPPRESSED}" under [persons.derive].'
-            )
-        if table.shape in SHAPES and not table.individual:
-            yield Source(name, table, makers.get(name))
-
-
-def _hidden_rows(sources: Sequence[Source], cohort: Cohort, rules: Disclosure) -> set[Row]:
-    # A count that would be rounded to zero is a small one.
-    floor = math.ceil((rules.round_to or 1) / 2)
-    network = Network({"events": max(rules.min_events, floor), "persons": max(rules.min_persons, floor)})
-    views = [view for source in sources if source.has_counts for view in read_views(source, cohort, network)]
-    relate(views, cohort, network, zeros=rules.suppress_zeros)
-    hidden = rows_to_hide(network, _costs(views))
-    for source in sources:
-        if not source.has_counts:
-            hidden |= set(_revealing_rows(source, source.counts_among(sources), hidden, cohort))
-    return hidden
-
-
-def _costs(views: Sequence[View]) -> dict[Row, float]:
-    """What is lost with each row. Few rows matter most, then small ones."""
-    costs = {}
-    for view in views:
-        weight = _COST_OF_THE_TOTAL if view.source.table.shape == "ledger" and view.cuts_time_at_risk else 1
-        for cell in view.cells:
-            counts = [number.value for number in cell.numbers.values() if number.measure != "time"]
-            costs[cell.row] = weight * (1 + sum(map(math.log1p, counts)) / 20)
-    return costs
-
-
-def _revealing_rows(estimates: Source, counts: Sequence[Source], hidden: set[Row], cohort: Cohort) -> Iterator[Row]:
-    """The rows of estimates that were computed from a hidden count. With no counts to judge by, all."""
-    frame, exposure = estimates.table.frame, getattr(estimates.analysis, "exposure", None)
-    if not counts:
-        yield from ((estimates.name, place) for place in range(frame.height))
-    for source in counts:
-        keys = [key for key in ("outcome", *estimates.table.by) if key in frame and key in source.table.frame]
-        lost: dict[tuple[Any, ...], list[tuple[str | None, str | None]]] = {}
-        for place, row in enumerate(source.table.frame.iter_rows(named=True)):
-            of_group = lost.setdefault(tuple(row[key] for key in keys), [])
-            if (source.name, place) in hidden:
-                level = label(cohort, exposure, row[exposure]) if exposure in row else level_label(row)
-                of_group.append((row.get("term"), level))
-        for place, row in enumerate(frame.iter_rows(named=True)):
-            cells = lost.get(tuple(row[key] for key in keys))
-            if cells is None or any(_rests_on(row, *cell) for cell in cells):
-                yield estimates.name, place
-
-
-def _rests_on(estimate: Mapping[str, Any], term: str | None, level: str | None) -> bool:
-    if term and estimate.get("term") not in (None, term):
-        return term in estimate["term"].split(":")
-    own, reference = level_label(dict(estimate)), estimate.get("reference")
-    if None in (own, reference, level) or estimate.get("measure", "").startswith(_OF_ALL_LEVELS):
-        return True
-    return any(_same_level(level, each) for each in (own, reference))
-
-
-def _same_level(one: Any, other: Any) -> bool:
-    try:
-        return float(one) == float(other)
-    except ValueError:
-        return str(one).casefold() == str(other).casefold()
+def _blanked(table: ReleasedTable, hidden: set[Row]) -> Table:
+    frame, ranked_by = table.table.frame, table.shape.ranked_by
+    mask = pl.Series(SUPPRESSED, [(table.name, row) in hidden for row in range(frame.height)], pl.Boolean)
+    frame = frame.with_columns(*(frame[column].set(mask, None) for column in table.amounts), mask)
+    if ranked_by:
+        # The place of a row would bound its hidden or unrounded estimate.
+        group = pl.struct(table.key_columns()).rle_id()
+        frame = frame.sort(group, -pl.col(ranked_by), *table.shape.counts[0].keys, nulls_last=True)
+    return replace(table.table, frame=frame)
 
 
 def _notes(run: Run, shown: Mapping[str, object], hidden: set[Row]) -> Iterator[Note]:

@@ -7,35 +7,31 @@ from dataclasses import replace
 import polars as pl
 
 from persontime.analyses.findings import Table
-from persontime.cohort.cohort import Cohort
-from persontime.result.contents import amounts
-from persontime.result.disclosure.recomputing import Recomputing
-from persontime.result.disclosure.views import Source
+from persontime.result.disclosure.recomputing import recomputed
+from persontime.result.disclosure.release import ReleasedTable
 
 _DIGITS = 2
-# These tell nothing of the events, or of the number of persons.
-_KEPT = ("df", "parameters", "expected")
 
 
-def rounded(sources: Sequence[Source], step: int, cohort: Cohort) -> dict[str, Table]:
+def rounded(tables: Sequence[ReleasedTable], step: int) -> list[ReleasedTable]:
     """Tables with rounded counts. An estimate that does not follow from those keeps only its first digits."""
-    coarse = [replace(source, table=_coarse(source, step)) for source in sources]
-    return {
-        source.name: Recomputing(source, source.counts_among(coarse), cohort).table(exact.table)
-        for source, exact in zip(coarse, sources, strict=True)
-    }
+    coarse = [replace(table, table=_coarse(table, step)) for table in tables]
+    return [
+        replace(table, table=recomputed(table, exact.table, table.counts_among(coarse)))
+        for table, exact in zip(coarse, tables, strict=True)
+    ]
 
 
-def _coarse(source: Source, step: int) -> Table:
-    table = source.table
-    columns = [table.frame[name] for name in amounts(table) if name not in _KEPT and not name.endswith("_time")]
-    named = [name for cell in source.shape.cells for name in cell.values()]
+def _coarse(released: ReleasedTable, step: int) -> Table:
+    table, shape = released.table, released.shape
+    kept = (*shape.unrounded, *(counts.time for counts in shape.counts))
+    named = [name for counts in shape.counts for name in (counts.events, counts.persons)]
     limits = table.frame.select("lower", "upper").rows() if "lower" in table.frame else [(0, 0)] * table.frame.height
     frame = table.frame.with_columns(
         _nearest(column, step)
-        if column.name in named or column.dtype.is_integer()
+        if column.name in named
         else pl.Series(column.name, [_blurred(x, *own) for x, own in zip(column, limits, strict=True)], column.dtype)
-        for column in columns
+        for column in (table.frame[name] for name in released.amounts if name not in kept)
     )
     return replace(table, frame=frame, caption=f"{table.caption}; counts rounded to the nearest {step:,}")
 

@@ -1,60 +1,110 @@
-"""What the columns of each shape of table count. A shape that is not here is never shown."""
+"""What each shape of table declares about its columns. A table whose shape is not here is withheld."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
-from persontime.result.disclosure.network import Measure
 
-Columns = dict[Measure, str]
+@dataclass(frozen=True)
+class Counts:
+    """The columns in which a row shows one cell: its events or cases, its persons and its time.
+
+    The analysis says what each person adds to each `part` of its tables. The cell of a row is found there by the
+    row's outcome, its `by` columns and its `keys`. `implied` names a count, "events" or "persons", that has no column
+    but follows from the row's estimates.
+    """
+
+    events: str | None = None
+    persons: str | None = None
+    time: str | None = None
+    part: str = "cells"
+    keys: tuple[str, ...] = ()
+    implied: str | None = None
 
 
 @dataclass(frozen=True)
 class Shape:
-    """How to read the counts in a table.
+    """The roles of a table's columns. Columns that a table lacks are passed over."""
 
-    `basis` names what is counted: tables of one basis are cuts of the same events. `cells` has the columns of each
-    cell in a row, and is empty for estimates that come from the counts in another table of the analysis.
-    Rows that differ in `apart` count the same things again, and rows that differ in `within` add up.
-    In a `share`, the persons without the event are a count too. The rows of each group are in
-    falling order of `ranked_by`.
-    """
-
-    basis: str = ""
-    cells: tuple[Columns, ...] = ()
-    apart: tuple[str, ...] = ()
-    within: tuple[str, ...] = ()
-    share: bool = False
-    other_persons: tuple[str, ...] = ()
+    # With none, the table has only estimates, which come from the counts in another table of its analysis.
+    counts: tuple[Counts, ...] = ()
+    # Numeric columns, other than the splits, that name a row and so are never hidden.
+    labels: tuple[str, ...] = ()
+    # Numeric columns, other than time, that say nothing of events or persons and so are never rounded.
+    unrounded: tuple[str, ...] = ()
+    # The formula in `recomputing` that gives the estimates from rounded counts.
+    formula: str | None = None
+    # Columns that are one column over another, even where the other estimates are adjusted.
+    quotients: dict[str, tuple[str, str]] = field(default_factory=dict)
+    # The column by whose falling values the rows of each group are ordered.
     ranked_by: str | None = None
+    # The columns of the level that an estimate is about, in order of preference, and of the level it is compared with.
+    level: tuple[str, ...] = ()
+    reference: str | None = None
+    # The column that names a model's term.
+    term: str | None = None
+    # A column, and how its values begin, where an estimate uses the counts of every level.
+    of_all_levels: tuple[str, str] | None = None
 
 
-AT_RISK = "time at risk"
-ESTIMATES = Shape()
-_RATE: Columns = {"events": "events", "time": "person_time", "persons": "persons"}
+_RATE = Counts("events", "persons", "person_time")
+_SIDES = ("exposed", "unexposed")
+_OF_A_LEVEL = Shape(labels=("level", "at"), level=("level_label", "level"), reference="reference")
+_COMPARISON = replace(_OF_A_LEVEL, formula="comparison", of_all_levels=("measure", "population_"))
 
 SHAPES = {
-    "ledger": Shape(AT_RISK, (_RATE,), apart=("rule",)),
-    "rates": Shape(AT_RISK, (_RATE,)),
-    "standardize": Shape(AT_RISK, (_RATE,)),
-    "smr": Shape(AT_RISK, (_RATE | {"events": "observed"},)),
-    "model_counts": Shape(AT_RISK, (_RATE,), apart=("term",)),
-    "case_control_counts": Shape(AT_RISK, ({"events": "cases"},), other_persons=("controls",)),
+    "ledger": Shape((replace(_RATE, keys=("rule",)),)),
+    "rates": Shape((_RATE,), formula="rate"),
+    "standardize": Shape((_RATE,), quotients={"crude": ("events", "person_time")}),
+    "smr": Shape((replace(_RATE, events="observed"),), unrounded=("expected",), formula="smr"),
+    "model_counts": replace(_OF_A_LEVEL, counts=(replace(_RATE, part="levels", keys=("term", "level_label")),)),
+    "case_control_counts": Shape((Counts("cases"), Counts(persons="controls", part="controls"))),
     "bias": Shape(
-        "bias",
-        tuple({"events": f"{side}_events", "time": f"{side}_time"} for side in ("exposed", "unexposed")),
-        apart=("method",),
-        other_persons=("immortal_persons",),
+        (
+            *(Counts(f"{side}_events", time=f"{side}_time", part=side, keys=("method",)) for side in _SIDES),
+            Counts(persons="immortal_persons", time="immortal_time", part="immortal"),
+        ),
+        formula="rate_ratio",
     ),
-    "prevalence": Shape("prevalence", ({"events": "cases", "persons": "persons"},), apart=("at",), share=True),
-    "risk": Shape("risk", ({"events": "events", "persons": "persons_at_risk"},), apart=("time",)),
+    "prevalence": Shape(
+        (Counts("cases", "persons", keys=("at",)),),
+        labels=("at",),
+        formula="prevalence",
+        quotients={"crude": ("cases", "persons")},
+    ),
+    "risk": Shape(
+        (Counts("events", "persons_at_risk", keys=("time",)), Counts(part="entered", implied="persons")),
+        labels=("time",),
+        formula="risk",
+    ),
     "outbreak": Shape(
-        "risk",
-        tuple({"events": f"{side}_cases", "persons": f"{side}_persons"} for side in ("exposed", "unexposed")),
-        apart=("exposure",),
-        share=True,
+        (
+            Counts("exposed_cases", "exposed_persons", keys=("exposure", "level")),
+            Counts("unexposed_cases", "unexposed_persons", keys=("exposure", "reference")),
+            Counts(keys=("exposure",), implied="events"),
+        ),
+        formula="attack_rates",
+        quotients={f"{side}_risk": (f"{side}_cases", f"{side}_persons") for side in _SIDES},
         ranked_by="risk_ratio",
     ),
-    "transitions": Shape("states", (_RATE,), within=("from", "to")),
-    "state_time": Shape("states", (_RATE,), within=("state",)),
-    "adherence": Shape("adherence", (_RATE | {"events": "adherent_persons"},), share=True),
-    **dict.fromkeys(("compare", "compare_risks", "tests", "poisson", "model_fit", "nested_case_control"), ESTIMATES),
+    "transitions": Shape(
+        (Counts("events", part="moves", keys=("from", "to")), Counts(None, "persons", "person_time", keys=("from",))),
+        formula="rate",
+    ),
+    "state_time": Shape(
+        (
+            Counts("events", part="moves", keys=("state",)),
+            Counts(None, "persons", "person_time", keys=("state",)),
+            Counts(part="everyone", implied="persons"),
+        )
+    ),
+    "adherence": Shape(
+        (replace(_RATE, events="adherent_persons"),),
+        unrounded=("covered_time",),
+        quotients={"adherent": ("adherent_persons", "persons")},
+    ),
+    "compare": _COMPARISON,
+    "compare_risks": _COMPARISON,
+    "nested_case_control": _OF_A_LEVEL,
+    "poisson": replace(_OF_A_LEVEL, term="term"),
+    "tests": replace(_OF_A_LEVEL, unrounded=("df",)),
+    "model_fit": Shape(unrounded=("parameters",)),
 }

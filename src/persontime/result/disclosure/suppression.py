@@ -1,142 +1,156 @@
-"""Chooses the rows to hide, by the sequential linear programs of Kelly, Golden and Assad (Networks 1992;22:397).
+"""Chooses further rows to hide, by the sequential linear programs of Kelly, Golden and Assad (Networks 1992;22:397).
 
-For each sensitive number it finds the cheapest other set of tables that keeps every relation and in which that
-number is not small, and hides every row that differs. A reader cannot tell those tables from the true ones.
+For each sensitive number it finds the cheapest other data in which that number is large enough, and hides every row
+that differs. A reader cannot tell that data from the true data.
 """
 
-from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.optimize import linprog
-from scipy.sparse import csr_array, hstack
-from scipy.sparse.csgraph import connected_components
+from scipy.sparse import csr_array, eye_array, hstack
 
 from persontime.engine.arrays import Floats, Ints, Mask
-from persontime.result.disclosure.network import Network, Number, Relation, Row
+from persontime.result.disclosure.relations import Relations
 
 _TOLERANCE = 1e-6
 _COST_IF_HIDDEN = 1e-4
-# A zero may be one by design, and then hiding it fools no one.
-_COST_OF_A_ZERO = 20
 _ONE_BY_ONE = 16
-_ORDER = ("persons", "events", "time")
+_MANY_NUMBERS, _MANY_ATOMS = 1000, 3000
+_ATOMS_PER_NUMBER, _ATOMS_PER_STEP = 8, (8, 8, 8)
 
 
-def rows_to_hide(network: Network, costs: Mapping[Row, float]) -> set[Row]:
-    """The rows with a sensitive number, and further ones until no hidden number can be worked out."""
-    hidden = {number.row for number in network.numbers if number.need and number.row}
-    for system in _systems(network.numbers, network.relations, costs):
-        system.protect(system.need, hidden)
-    # A row that was hidden for one of its numbers takes its others along, and they must stay unknown too.
-    systems = list(_systems(network.numbers, [each for each in network.relations if each.certain], costs))
-    before = -1
-    while before < len(hidden):
-        before = len(hidden)
-        for system in systems:
-            system.protect(system.in_rows(hidden), hidden, either_way=True)
-    return hidden
+@dataclass(frozen=True, eq=False)
+class Numbers:
+    """Numbers that are sums of atoms: `matrix @ sizes`.
 
+    Each is in one of the `rows` of the release, which have `costs`. `hidden` marks the rows, and is added to.
+    `floors` has the least that a reader may take each number to be.
+    """
 
-class _System:
-    """Numbers that are tied to each other, and to no others."""
+    matrix: csr_array
+    sizes: Floats
+    floors: Floats
+    rows: Ints
+    costs: Floats
+    hidden: Mask
 
-    def __init__(self, numbers: Sequence[Number], matrix: csr_array, costs: Mapping[Row, float]) -> None:
-        self.rows = [number.row for number in numbers]
-        self.need = np.array([number.need for number in numbers], float)
-        self._values = np.array([number.value for number in numbers], float)
-        self._fall = np.array([number.fall for number in numbers], float)
-        self._cost = np.array([costs[n.row] * (1 if n.value else _COST_OF_A_ZERO) if n.row else 0 for n in numbers])
-        self._matrix = matrix.tocsc()
-        self._reached = np.zeros(len(numbers))
+    @cached_property
+    def values(self) -> Floats:
+        """The true numbers."""
+        values: Floats = self.matrix @ self.sizes
+        return values
 
-    def in_rows(self, rows: set[Row]) -> Floats:
-        """1 for each number in these rows, and 0 for the others."""
-        return np.array([row in rows for row in self.rows], float)
+    def protect(self, rises: Floats, *, from_bounds: bool = False) -> None:
+        """Hides rows until each number could be larger by its rise, the upper protection level.
 
-    def protect(self, need: Floats, hidden: set[Row], *, either_way: bool = False) -> None:
-        """Adds to `hidden` until each number could differ by its `need`."""
+        Numbers that no relation ties are protected apart. With `from_bounds`, and while they are few, all are taken
+        together, since one can still bound another.
+        """
+        waiting = rises > _TOLERANCE
+        if from_bounds and waiting.any() and len(rises) <= _MANY_NUMBERS and len(self.sizes) <= _MANY_ATOMS:
+            self._protect(rises * waiting)
+            return
+        relations = Relations(self.matrix) if waiting.any() else None
+        while relations and waiting.any():
+            tied = relations.tied_to(int(waiting.argmax()))
+            if len(tied) > 1:
+                self._only(tied)._protect(rises[tied] * waiting[tied])
+            waiting[tied] = False
 
-        def reach(change: Floats) -> Ints:
-            self._reached = np.maximum(self._reached, abs(change) if either_way else change)
-            return np.flatnonzero(self._reached < need - _TOLERANCE)
+    def conceal(self, wanted: Mask) -> None:
+        """Hides rows until none of the wanted numbers, which are hidden, follows from those that are shown."""
+        wanted = wanted & (self.values > 0)
+        shown = ~self.hidden[self.rows]
+        if wanted.any() and shown.any():
+            wanted[wanted] = Relations(self.matrix[shown]).determine(self.matrix[wanted])
+            # Any change will do, and a small one is never stopped by a number that cannot fall far.
+            self.protect(wanted * 0.01)
 
-        left = reach(np.zeros(len(need)))
-        while len(left):
+    def _only(self, numbers: Ints) -> "Numbers":
+        """Some of the numbers, with the atoms that they cannot tell apart made one."""
+        matrix = self.matrix[numbers]
+        atoms = np.unique(matrix.indices)
+        names = (np.random.default_rng(0).random(len(numbers)) @ matrix)[atoms]
+        _, first, merged = np.unique(names, return_index=True, return_inverse=True)
+        sizes = np.bincount(merged, self.sizes[atoms])
+        own = Numbers(matrix[:, atoms[first]], sizes, self.floors[numbers], self.rows[numbers], self.costs, self.hidden)
+        if len(sizes) <= _MANY_ATOMS:
+            return own
+        return own._moving(own._best_atoms(np.arange(len(numbers)), -sizes, _ATOMS_PER_NUMBER))[0]
+
+    def _best_atoms(self, numbers: Ints, scores: Floats, each: int) -> Ints:
+        """The atoms that are among the lowest in score of one of the numbers."""
+        own = self.matrix[numbers].tocoo()
+        order = np.lexsort((scores[own.col], own.row))
+        rank = np.arange(own.nnz) - np.searchsorted(own.row, own.row)
+        return np.unique(own.col[order][rank < each])
+
+    def _moving(self, atoms: Ints) -> tuple["Numbers", Ints]:
+        """The numbers that some atoms add to. Holding the others still can only hide more, and keeps programs small."""
+        matrix, sizes = self.matrix[:, atoms], self.sizes[atoms]
+        numbers = np.flatnonzero(np.diff(matrix.indptr))
+        floors = (self.floors - self.values + matrix @ sizes)[numbers]
+        return Numbers(matrix[numbers], sizes, floors, self.rows[numbers], self.costs, self.hidden), numbers
+
+    def _around(self, target: int) -> tuple["Numbers", Ints]:
+        """The numbers within a few steps of one, by way of the atoms whose rows are mostly hidden already."""
+        if len(self.rows) <= _MANY_NUMBERS:
+            return self, np.arange(len(self.rows))
+        scores = ~self.hidden[self.rows] @ (self.matrix > 0).astype(float) + 1 / (1 + self.sizes)
+        numbers = np.array([target])
+        for each in _ATOMS_PER_STEP:
+            near, numbers = self._moving(
+                np.union1d(*(self._best_atoms(numbers, by, each) for by in (scores, -self.sizes)))
+            )
+        return near, numbers
+
+    def _protect(self, rises: Floats) -> None:
+        def still_short(targets: Ints, change: Floats) -> Ints:
+            return targets[change[targets] < rises[targets] - _TOLERANCE]
+
+        # The largest rise first: what is hidden for it often serves the others.
+        left = np.argsort(-rises, kind="stable")[: np.count_nonzero(rises)]
+        while count := len(left):
             # In a large table most hidden cells shield each other, which one program shows for many at once.
-            count = len(left)
-            if count > _ONE_BY_ONE:
-                reach(self._free_change(left[::2], need, hidden))
-                left = reach(self._free_change(left[1::2], need, hidden))
-            for _ in range(_ONE_BY_ONE if count - len(left) < _ONE_BY_ONE else 0):
+            for half in (left[::2], left[1::2]) if count > _ONE_BY_ONE else ():
+                left = still_short(left, self._free_change(half, rises))
+            for _ in range(max(_ONE_BY_ONE, len(left) // 2) if count - len(left) < max(_ONE_BY_ONE, count // 8) else 0):
                 if len(left):
-                    # The smallest first: as it rises, a larger one falls and so is unknown too.
-                    left = reach(self._hide_for(left[np.argmin(self._values[left])], need, hidden))
+                    (near, numbers), change = self._around(left[0]), np.zeros(len(rises))
+                    change[numbers] = near._cheapest_change(int(np.searchsorted(numbers, left[0])), rises[left[0]])
+                    self.hidden[self.rows[abs(change) > _TOLERANCE]] = True
+                    left = still_short(left[1:], change)
 
-    def _hide_for(self, target: int, need: Floats, hidden: set[Row]) -> Floats:
-        change = self._cheapest_change(target, need, hidden)
-        hidden.update(row for row, by in zip(self.rows, change, strict=True) if row and abs(by) > _TOLERANCE)
-        return change
-
-    def _free_change(self, targets: Ints, need: Floats, hidden: set[Row]) -> Floats:
+    def _free_change(self, targets: Ints, rises: Floats) -> Floats:
         """Raises the targets as far as is possible with what is already hidden."""
-        cost, rise, fall = np.full(len(need), _COST_IF_HIDDEN), np.full(len(need), np.inf), self._fall.copy()
-        cost[targets], rise[targets], fall[targets] = -1 / need[targets], need[targets], 0
-        change = self._solve(self._unknown(hidden), cost, np.zeros(len(need)), rise, fall)
-        return np.zeros(len(need)) if change is None else change
+        cost, most = np.full(len(rises), _COST_IF_HIDDEN), np.full(len(rises), np.inf)
+        cost[targets], most[targets] = -1 / rises[targets], rises[targets]
+        change = self._solve(self.hidden[self.rows], cost, np.zeros(len(rises)), most)
+        return np.zeros(len(rises)) if change is None else change
 
-    def _cheapest_change(self, target: int, need: Floats, hidden: set[Row]) -> Floats:
-        unknown = self._unknown(hidden)
-        cost = np.where(unknown, 0, self._cost) + _COST_IF_HIDDEN
-        least, fall = np.zeros(len(need)), self._fall.copy()
-        least[target], fall[target] = need[target], 0
+    def _cheapest_change(self, target: int, rise: float) -> Floats:
+        unknown = self.hidden[self.rows]
+        cost = np.where(unknown, 0, self.costs[self.rows]) + _COST_IF_HIDDEN
+        least = rise * (np.arange(len(cost)) == target)
         # What is already hidden often suffices, and that is a far smaller program.
         for free in (unknown, np.ones_like(unknown)):
-            if (change := self._solve(free, cost, least, np.full(len(need), np.inf), fall)) is not None:
+            if (change := self._solve(free, cost, least, np.full(len(cost), np.inf))) is not None:
                 return change
-        # A zero can be plain from a row that a table lacks, which no hiding mends. Otherwise all that is tied goes.
-        return np.maximum(need, 1) if self._values[target] else least
+        return np.ones(len(cost))
 
-    def _unknown(self, hidden: set[Row]) -> Mask:
-        return np.array([row is None or row in hidden for row in self.rows])
-
-    def _solve(self, free: Mask, cost: Floats, least: Floats, rise: Floats, fall: Floats) -> Floats | None:
-        """The cheapest change of the free numbers that keeps the relations. Each has a rise and a fall."""
-        own = self._matrix[:, np.flatnonzero(free)]
-        own = own[np.unique(own.indices)]
+    def _solve(self, free: Mask, cost: Floats, least: Floats, most: Floats) -> Floats | None:
+        """The cheapest change of the atoms that moves only the free numbers. Each has a rise and a fall."""
+        own, atoms = eye_array(len(free), format="csc")[:, np.flatnonzero(free)], len(self.sizes)
+        fall = np.where((least > 0) | (cost < 0), 0, np.maximum(self.values - self.floors, 0))[free]
         found = linprog(
-            np.r_[cost[free], abs(cost[free])],
-            A_eq=hstack([own, -own]),
-            b_eq=np.zeros(own.shape[0]),
-            bounds=np.column_stack([np.r_[least[free], np.zeros(free.sum())], np.r_[rise[free], fall[free]]]),
+            np.r_[np.zeros(atoms), cost[free], abs(cost[free])],
+            A_eq=hstack([self.matrix, -own, own]),
+            b_eq=np.zeros(len(free)),
+            bounds=np.column_stack(
+                [np.r_[-self.sizes, least[free], np.zeros(len(fall))], np.r_[np.full(atoms, np.inf), most[free], fall]]
+            ),
             method="highs-ds",
         )
-        if not found.success:
-            return None
-        change = np.zeros(len(cost))
-        change[free] = np.subtract(*np.split(found.x, 2))
-        return change
-
-
-def _systems(numbers: Sequence[Number], relations: Sequence[Relation], costs: Mapping[Row, float]) -> Iterator[_System]:
-    if not relations:
-        return
-    place = {number: column for column, number in enumerate(numbers)}
-    entries = [
-        (line, place[number], sign)
-        for line, relation in enumerate(relations)
-        for sign, side in ((1.0, relation.left), (-1.0, relation.right))
-        for number in side
-    ]
-    lines, columns, signs = (np.array(each) for each in zip(*entries, strict=True))
-    matrix = csr_array((signs, (lines, columns)), shape=(len(relations), len(numbers)))
-    size = len(numbers) + len(relations)
-    labels = connected_components(csr_array((abs(signs), (lines + len(numbers), columns)), (size, size)), False)[1]
-    lines_of, columns_of = defaultdict(list), defaultdict(list)
-    for column, label in enumerate(labels[: len(numbers)]):
-        columns_of[label].append(column)
-    for line, label in enumerate(labels[len(numbers) :]):
-        lines_of[label].append(line)
-    # Persons have the fewest ways to change and time the most, so what is hidden for the first serves the last.
-    for label, own in sorted(lines_of.items(), key=lambda item: _ORDER.index(numbers[columns_of[item[0]][0]].measure)):
-        yield _System([numbers[column] for column in columns_of[label]], matrix[own][:, columns_of[label]], costs)
+        return own @ np.subtract(*np.split(found.x[atoms:], 2)) if found.success else None

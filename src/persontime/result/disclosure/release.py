@@ -1,0 +1,110 @@
+"""What the protection works on: the tables, their cells, and the atoms of which every count is a sum."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import polars as pl
+from scipy.sparse import csr_array
+
+from persontime.analyses.findings import Table
+from persontime.engine.arrays import Floats
+from persontime.result.disclosure.shapes import SHAPES, Counts, Shape
+
+MEASURES = EVENTS, PERSONS, TIME = "events", "persons", "time"
+# The names under which a frame has the measures. No split may take them.
+SUMS = {EVENTS: "events", PERSONS: "persons", TIME: "_ticks"}
+# A table's name and a row of it. A row is hidden whole.
+Row = tuple[str, int]
+
+
+@dataclass(frozen=True)
+class Method:
+    """How an analysis made its estimates."""
+
+    # The shapes of its tables whose estimates need more than the counts that are shown.
+    adjusted: tuple[str, ...] = ()
+    ci_method: str | None = None
+    # The outcomes whose limits use a variance by person.
+    robust: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class ReleasedTable:
+    """A table, with the name and the method of the analysis that made it."""
+
+    name: str
+    table: Table
+    analysis: str
+    method: Method = field(default_factory=Method)
+
+    @property
+    def shape(self) -> Shape:
+        """The roles of its columns."""
+        return SHAPES[self.table.shape]
+
+    @property
+    def is_adjusted(self) -> bool:
+        """Whether its estimates need more than the counts that are shown."""
+        return self.table.shape in self.method.adjusted
+
+    @property
+    def amounts(self) -> list[str]:
+        """The columns of counts, time and estimates."""
+        labels = (*self.table.by, *self.shape.labels)
+        return [name for name, kind in self.table.frame.schema.items() if kind.is_numeric() and name not in labels]
+
+    def key_columns(self, *further: str) -> list[str]:
+        """The columns that name a group of rows, with those of `further` that the table has."""
+        return [name for name in dict.fromkeys(("outcome", *self.table.by, *further)) if name in self.table.frame]
+
+    def column(self, counts: Counts, measure: str) -> pl.Series | None:
+        """The column that shows a measure, if any does."""
+        name = getattr(counts, measure)
+        return self.table.frame[name] if name in self.table.frame.columns else None
+
+    def counts_among(self, tables: Sequence["ReleasedTable"]) -> "ReleasedTable | None":
+        """The table that has the counts behind the estimates of its analysis."""
+        return next((other for other in tables if other.shape.counts and other.analysis == self.analysis), None)
+
+    def level(self, row: Mapping[str, Any]) -> str | None:
+        """The level that a row is about, in words."""
+        return next((_in_words(row[name]) for name in self.shape.level if name in row), None)
+
+    def level_among(self, row: Mapping[str, Any], estimates: "ReleasedTable") -> str | None:
+        """For a row of counts, its level of the exposure that a table of estimates compares."""
+        for name in self.table.by:
+            if name not in estimates.table.by:
+                return _in_words(row.get(f"{name}_label", row[name]))
+        return self.level(row)
+
+
+@dataclass(frozen=True, eq=False)
+class Atoms:
+    """Groups of persons who add the same to every count. `sizes` has the number of persons in each.
+
+    For each measure, `adds` has a row for each cell and a column for each atom: what one of its persons adds, and for
+    time the mean of that. `strata` has, by analysis, the sums of the strata behind its adjusted estimates.
+    """
+
+    adds: Mapping[str, csr_array]
+    sizes: Floats
+    strata: Mapping[str, pl.DataFrame]
+
+    def totals(self, measure: str) -> Floats:
+        """Each cell's events, persons or time."""
+        totals: Floats = (self.adds[measure] @ self.sizes).round()
+        return totals
+
+
+def cell_blocks(tables: Sequence[ReleasedTable]) -> Iterator[tuple[ReleasedTable, Counts, range]]:
+    """Numbers the cells: table by table, each declared group of columns from the first row to the last."""
+    first = 0
+    for table in tables:
+        for counts in table.shape.counts:
+            yield table, counts, range(first, first + table.table.frame.height)
+            first += table.table.frame.height
+
+
+def _in_words(level: Any) -> str | None:
+    return None if level is None else str(level).lower() if isinstance(level, bool) else str(level)
