@@ -110,6 +110,15 @@ def test_only_the_first_of_repeated_events_counts_and_it_counts_on_the_day_of_de
     assert found.select("events", "risk").row(0) == (2, 0.5)
 
 
+@pytest.mark.parametrize("method", ["aalen_johansen", "proportion"])
+def test_a_person_with_a_repeating_event_before_start_is_not_free_of_it(method):
+    # The first person has flu before day 3. Of the other two, one has it afterward.
+    people = "entry,exit,onset,again\n0,9,2,4\n0,9,5,\n0,9,,"
+    flu = {"flu": {"at": ["onset", "again"], "repeat": True}}
+    found = risk(people, {"times": [9], "start": 3, "method": method}, outcomes=flu)["risk"]
+    assert found.select("events", "risk").row(0) == (1, 0.5)
+
+
 def test_counting_inclusively_the_day_of_entry_is_day_one():
     people = "entry,exit,onset\n2020-01-01,2020-01-31,2020-01-07\n2020-01-01,2020-01-31,2020-01-08"
     assert risk(people, {"times": [6, 7, 7.9, 8]}, time={})["risk"]["risk"].to_list() == [0, 0.5, 0.5, 1]

@@ -60,9 +60,10 @@ class FollowUp:
     def _steps(self, batch: Batch, outcome: str, origin: Ints) -> tuple[Ints, pl.DataFrame]:
         """A row for the start and for the stop of each stretch at risk and each gap, and the person of each row."""
         begins = later(origin, self.start)
-        at_risk = batch.at_risk(outcome).between(begins)
+        at_risk = batch.at_risk(outcome).between(origin)
+        # Even if the outcome repeats, a person who has it before `start` is no longer free of it.
         event = _first_event(at_risk)
-        at_risk = at_risk.between(stop=event)
+        at_risk = at_risk.between(begins, event)
         spans = batch.select(at_risk, self.where).merged()
         if self.closed:
             spans = spans.where((spans.first_tick() == begins)[spans.person])
