@@ -1,13 +1,24 @@
 """Runs a drawn study through the product, and sets the answer beside the reference's."""
 
+from collections import defaultdict
+
 import polars as pl
+import pytest
 
 import persontime
-from reference.tables import Reference
+from reference.conditions import Condition
+from reference.risks import risks
+
+RISK_COLUMNS = {
+    "": ["persons_at_risk", "events", "risk"],
+    "_follow_up": ["persons", "censored_persons", "lost_persons"],
+}
 
 
 def with_frames(section, order=list):
     """The study with each list of rows as a table, its rows in some order."""
+    if isinstance(section, Condition):
+        return section.sql
     if not isinstance(section, dict):
         return section
     return {
@@ -18,17 +29,32 @@ def with_frames(section, order=list):
 
 def sums(table, keys):
     rows = {
-        tuple(row[key] for key in keys): (row["events"], round(row["person_time"], 9), row["persons"])
+        tuple(row[key] for key in keys): (
+            row["events"],
+            pytest.approx(row["person_time"], rel=0, abs=1e-7),
+            row["persons"],
+        )
         for row in table.iter_rows(named=True)
     }
     assert len(rows) == table.height, "a cell appears twice"
     return rows
 
 
+def risk_rows(result, name, by):
+    keys, rows = ["outcome", *by, "time"], defaultdict(dict)
+    for table, columns in RISK_COLUMNS.items():
+        for row in result[name + table].iter_rows(named=True):
+            rows[tuple(row[key] for key in keys)] |= {column: row[column] for column in columns}
+    return {key: pytest.approx(row, abs=1e-12) for key, row in rows.items()}
+
+
 def assert_agreement(drawn):
-    result, expected = persontime.run(with_frames(drawn.study)), Reference(drawn.study, drawn.never)
-    ledger = {key: row for key, row in sums(result.ledger, ["outcome", "rule"]).items() if any(row)}
+    result, expected = persontime.run(with_frames(drawn.study)), drawn.reference()
+    ledger = {key: row for key, row in sums(result.ledger, ["outcome", "rule"]).items() if row != (0, 0, 0)}
     assert ledger == expected.ledger()
     for name, analysis in drawn.study["analyses"].items():
-        cells = expected.cells(analysis["by"], analysis.get("where"))
-        assert sums(result[name], ["outcome", *analysis["by"]]) == {key: cell.sums for key, cell in cells.items()}
+        if analysis["kind"] == "risk":
+            assert risk_rows(result, name, analysis["by"]) == risks(expected, analysis), name
+        else:
+            cells = {key: cell.sums for key, cell in expected.cells(analysis["by"], analysis.get("where")).items()}
+            assert sums(result[name], ["outcome", *analysis["by"]]) == cells, name

@@ -1,30 +1,17 @@
 """Days, durations and anniversaries."""
 
 import math
+from calendar import monthrange
 from datetime import date
 from fractions import Fraction
 
-DAYS_IN = {"days": 1, "weeks": 7, "months": Fraction("365.25") / 12, "years": Fraction("365.25")}
-
-# The reference reads no SQL. It knows these conditions by heart.
-CONDITIONS = {
-    None: lambda row: True,
-    "code = 'a'": lambda row: row["code"] == "a",
-    "sex = 'f'": lambda row: row["sex"] == "f",
-    "sex <> 'm' OR sex IS NULL": lambda row: row["sex"] != "m",
-}
-
-
-def number(moment):
-    return moment.toordinal() if isinstance(moment, date) else moment
+YEAR = Fraction("365.25")
+DAYS_IN = {"hours": Fraction(1, 24), "days": 1, "weeks": 7, "months": YEAR / 12, "years": YEAR}
+MONTHS_IN = {"months": 1, "years": 12}
 
 
 def listed(value):
     return value if isinstance(value, list) else [] if value is None else [value]
-
-
-def moments(row, columns):
-    return [number(row[column]) for column in listed(columns) if row[column] is not None]
 
 
 def runs(days):
@@ -38,12 +25,23 @@ def runs(days):
 
 
 class Calendar:
-    """How a study counts. `never` is a day after all recorded time, at which open periods stop."""
+    """How a study counts. `never` is a moment after all recorded time, at which open periods stop."""
 
-    def __init__(self, time, never):
-        self.unit = time.get("unit")
-        self.inclusive = time.get("counting", "elapsed" if self.unit else "inclusive") == "inclusive"
-        self.never = never
+    def __init__(self, time, never, steps_a_day):
+        self.unit, self.year_length, self.steps_a_day = time.get("unit"), time.get("year_length"), steps_a_day
+        self.inclusive = time.get("counting", "elapsed" if self.unit or steps_a_day > 1 else "inclusive") == "inclusive"
+        self.never = self.number(never)
+
+    def number(self, moment):
+        if not isinstance(moment, date):
+            return moment
+        return moment.toordinal() * self.steps_a_day + getattr(moment, "hour", 0) * self.steps_a_day // 24
+
+    def date(self, moment):
+        return date.fromordinal(moment // self.steps_a_day)
+
+    def moments(self, row, columns):
+        return [self.number(row[column]) for column in listed(columns) if row[column] is not None]
 
     def after(self, moment):
         """The first day after something that ends at this moment."""
@@ -63,12 +61,29 @@ class Calendar:
 
     def amount(self, steps, unit):
         """So many steps, in another unit."""
-        return Fraction(steps) * DAYS_IN[self.unit or "days"] / DAYS_IN[unit]
+        return Fraction(steps * DAYS_IN[self.unit or "days"], self.steps_a_day * DAYS_IN[unit])
 
-    def age(self, origin, day, unit):
-        """The time from an origin to the beginning of a day. On dates, months and years turn on anniversaries."""
-        if self.unit or unit in ("days", "weeks"):
-            return self.amount(day - origin, unit)
-        born, today = date.fromordinal(origin), date.fromordinal(day)
-        months = (today.year - born.year) * 12 + today.month - born.month - (today.day < born.day)
-        return Fraction(months, 12 if unit == "years" else 1)
+    def lasting(self, start, length):
+        """The first day after something of this `length`."""
+        amount, *calendar, unit = length.split()
+        return self.anniversary(start, int(amount) * MONTHS_IN[unit]) if calendar else start + self.steps(length)
+
+    def anniversary(self, origin, months):
+        """So many months later, at the same time of day. A day that does not exist gives way to the next 1st."""
+        first = self.date(origin)
+        year, month = divmod(first.year * 12 + first.month - 1 + months, 12)
+        days = min(first.day - 1, monthrange(year, month + 1)[1])
+        return self.number(date(year, month + 1, 1)) + days * self.steps_a_day + origin % self.steps_a_day
+
+    def age(self, origin, moment, unit):
+        """The time from an origin to a moment. On dates, months and years turn on anniversaries unless fixed."""
+        if self.unit or unit not in MONTHS_IN:
+            return self.amount(moment - origin, unit)
+        if self.year_length:
+            return self.amount(moment - origin, unit) * YEAR / Fraction(self.year_length)
+        born, today = self.date(origin), self.date(moment)
+        months = (today.year - born.year) * 12 + today.month - born.month
+        while (latest := self.anniversary(origin, months)) > moment:
+            months -= 1
+        part = self.amount(min(moment - latest, 28 * self.steps_a_day), "months")
+        return (months + part) / MONTHS_IN[unit]

@@ -1,59 +1,58 @@
-"""The level of each split on each day. Each function gives a function of the day."""
+"""The reading of each split of one person, at each moment."""
 
 import math
 from collections import Counter
-from datetime import date, timedelta
+from fractions import Fraction
 from statistics import mean
 
-from reference.days import moments, runs
-from reference.periods import kept_and_set_aside, own_days, started
+from reference.days import runs
+from reference.periods import doses, kept_and_set_aside
+from reference.splits import Age, Banded, Dates, Split
 
 
-def band(amount, section, below=0):
-    if "every" in section:
-        return amount // section["every"] * section["every"]
-    return max((bound for bound in section["breaks"] if bound <= amount), default=below)
+def by_day(reading):
+    """A reading that holds for a whole day, as a function of the moment."""
+    return lambda moment: reading(math.floor(moment))
 
 
-def clock(person, scale, origins):
-    def level(day):
-        origin = max((origin for origin in origins if origin <= day), default=None)
-        return None if origin is None else band(person.calendar.age(origin, day, scale.get("unit", "years")), scale)
+def origins(person, scale):
+    """The moments at which a scale's clock starts."""
+    if scale["kind"] == "age":
+        return [] if person.birth is None else [person.birth]
+    if scale["kind"] == "calendar":
+        return person.window[:1]
+    if drug := scale.get("started") or scale.get("stopped"):
+        exposed = runs(person.days(person.study["exposures"][drug]))
+        found = [run[0] if "started" in scale else run[-1] + 1 for run in exposed]
+    else:
+        found = sorted(person.moments(scale)) if "at" in scale else [person.entry]
+    return found[:1] if scale.get("first") else found
 
-    return level
+
+def clock(person, scale):
+    starts, stands_still = origins(person, scale), "stopped" in scale and not scale.get("first")
+    exposed = person.days(person.study["exposures"][scale["stopped"]]) if stands_still else set()
+
+    def reading(moment):
+        day = math.floor(moment)
+        origin = max((start for start in starts if start <= day), default=None)
+        if origin is None or day in exposed:
+            return None
+        return person.calendar.age(origin, moment, scale.get("unit", "years"))
+
+    return reading
 
 
 def age(person, scale):
-    return clock(person, scale, [] if person.birth is None else [person.birth])
+    return Age(clock(person, scale), scale)
 
 
 def since(person, scale):
-    drug = scale.get("started") or scale.get("stopped")
-    exposed = person.days(person.study["exposures"][drug]) if drug else set()
-    if drug:
-        origins = [run[0] if "started" in scale else run[-1] + 1 for run in runs(exposed)]
-    else:
-        origins = sorted(person.moments(scale)) if "at" in scale else [person.entry]
-    level = clock(person, scale, origins[:1] if scale.get("first") else origins)
-    return lambda day: None if "stopped" in scale and day in exposed and not scale.get("first") else level(day)
+    return Banded(clock(person, scale), scale)
 
 
 def calendar(person, scale):
-    if person.calendar.unit:
-        return lambda day: band(day, scale, below=None)
-
-    def level(day):
-        today, every = date.fromordinal(day), scale.get("every")
-        if not every:
-            bounds = [bound if isinstance(bound, date) else date(bound, 1, 1) for bound in scale["breaks"]]
-            return band(today, {"breaks": bounds}, below=None)
-        return {
-            "years": date(today.year - today.year % every, 1, 1),
-            "months": date(today.year, today.month - (today.month - 1) % every, 1),
-            "weeks": today - timedelta(today.weekday()),
-        }[scale.get("unit", "years")]
-
-    return level
+    return Banded(Fraction, scale, below=None) if person.calendar.unit else Dates(person.calendar, scale)
 
 
 def periods(person, exposure):
@@ -67,38 +66,38 @@ def periods(person, exposure):
             return "set_aside"
         return "unexposed" if not former else "former" if day > first else "never"
 
-    return level
+    return Split(by_day(level))
 
 
 def values(person, exposure):
     recorded = {}
     for row in person.rows(exposure):
-        for at in moments(row, exposure["at"]) if row[exposure["value"]] is not None else ():
+        for at in person.calendar.moments(row, exposure["at"]) if row[exposure["value"]] is not None else ():
             recorded.setdefault(at, []).append(row[exposure["value"]])
     valid_for = person.calendar.steps(exposure.get("valid_for"), math.inf)
 
-    def level(day):
+    def value(day):
         latest = max((at for at in recorded if at <= day), default=None)
         if latest is None or day - latest >= valid_for:
             return None
-        value = {"min": min, "max": max, "mean": mean}[exposure["ties"]](recorded[latest])
-        return band(value, exposure, below=-math.inf) if "breaks" in exposure else value
+        return {"min": min, "max": max, "mean": mean}[exposure["ties"]](recorded[latest])
 
-    return level
+    return Banded(by_day(value), exposure, below=-math.inf) if "breaks" in exposure else Split(by_day(value))
 
 
 def cumulative(person, exposure):
-    time, rows, exposed = person.calendar, started(exposure, person.rows(exposure)), person.days(exposure)
-    doses = Counter(exposed)
-    if "rate" in exposure:
-        doses, lag = Counter(), time.steps(exposure.get("lag"))
-        for row in rows:
-            doses.update({day + lag: row[exposure["rate"]] for day in own_days(exposure, row, time)})
-    levels, accrued = {}, 0
+    time, exposed = person.calendar, person.days(exposure)
+    taken = doses(exposure, person.rows(exposure), time) if "rate" in exposure else Counter(exposed)
+    before, accrued = {}, 0
     for day in range(min(exposed, default=time.never), time.never):
-        levels[day] = band(time.amount(accrued, exposure["unit"]), exposure)
-        accrued += doses[day] if day in exposed else 0
-    return levels.get
+        before[day] = accrued
+        accrued += taken[day]
+
+    def amount(moment):
+        day, part = divmod(moment, 1)
+        return time.amount(before[day] + part * taken[day], exposure["unit"]) if day in before else None
+
+    return Banded(amount, exposure)
 
 
 def treatment(person, exposure):
@@ -115,15 +114,18 @@ def treatment(person, exposure):
         return first_drug if faithful else "off_treatment"
 
     follow = {"intention_to_treat": lambda day: first_drug, "on_treatment": on_treatment, "as_treated": as_treated}
-    return follow[exposure["follow"]]
+    return Split(by_day(follow[exposure["follow"]]))
 
 
 KINDS = {kind.__name__: kind for kind in (age, since, calendar, periods, values, cumulative, treatment)}
 
 
-def levels(person, name):
+def split_of(person, name):
     section = person.study.get("scales", {}).get(name) or person.study.get("exposures", {}).get(name)
     if section is None:
-        return lambda day: person.row[name]
-    level = KINDS[section.get("kind", "periods")](person, section)
-    return (lambda day: level(person.entry)) if section.get("at_entry") else level
+        return Split(lambda moment: person.row[name])
+    split = KINDS[section.get("kind", "periods")](person, section)
+    if section.get("at_entry"):
+        at_entry = split.reading(person.entry)
+        split.reading = lambda moment: at_entry
+    return split

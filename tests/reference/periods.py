@@ -1,8 +1,10 @@
-"""The days that a person's periods cover."""
+"""The days that a person's periods cover, and the dose on each."""
 
-from collections import Counter
+from collections import Counter, defaultdict
+from fractions import Fraction
+from itertools import pairwise, zip_longest
 
-from reference.days import number, runs
+from reference.days import runs
 
 
 def started(section, rows):
@@ -10,53 +12,62 @@ def started(section, rows):
 
 
 def supply(section, row, calendar):
-    return row[section["supply"]] or calendar.steps(section["default_supply"])
+    return (row[section["supply"]] or 0) * calendar.steps_a_day or calendar.steps(section["default_supply"])
 
 
 def own_days(section, row, calendar):
     """The days of one row, as a range that may be empty."""
-    start = number(row[section["start"]])
+    start = calendar.number(row[section["start"]])
     if "supply" in section:
         return range(start, start + supply(section, row, calendar))
     if "length" in section:
-        return range(start, start + calendar.steps(section["length"]))
+        return range(start, calendar.lasting(start, section["length"]))
     end = row[section["end"]] if "end" in section else None
-    return range(start, calendar.never if end is None else calendar.after(number(end)))
+    return range(start, calendar.never if end is None else calendar.after(calendar.number(end)))
 
 
-def days_with_a_pill(section, rows, calendar):
-    """Takes one pill a day, for as long as there is one in hand."""
-    cap = section.get("stockpile", True)
-    filled = Counter()
+def dose(section, row):
+    return Fraction(row[section["rate"]]) if "rate" in section else 1
+
+
+def stockpiles(section):
+    return "supply" in section and section.get("stockpile", True) is not False
+
+
+def pills_of_one_product(section, rows, calendar):
+    """Takes one pill a day, the oldest first, for as long as there is one in hand. Gives each day and its dose."""
+    cap, filled, in_hand = section.get("stockpile", True), defaultdict(list), []
     for row in rows:
-        filled[number(row[section["start"]])] += supply(section, row, calendar)
-    in_hand, days = 0, set()
+        filled[calendar.number(row[section["start"]])] += [dose(section, row)] * supply(section, row, calendar)
     for day in range(min(filled), calendar.never):
         if day in filled:
-            carried = in_hand if cap is True else min(in_hand, calendar.steps(cap))
-            in_hand = max(in_hand, carried + filled[day])
+            carried = len(in_hand) if cap is True else min(len(in_hand), calendar.steps(cap))
+            # A fill never shortens an earlier one. What is not carried over overlaps it, and the doses add.
+            together = zip_longest(in_hand[carried:], sorted(filled[day]), fillvalue=0)
+            in_hand = in_hand[:carried] + [old + new for old, new in together]
         if in_hand:
-            days.add(day)
-            in_hand -= 1
-    return days
+            yield day, in_hand.pop(0)
+
+
+def pills(section, rows, calendar):
+    product = section.get("stockpile_by")
+    for kind in {row.get(product) for row in rows}:
+        yield from pills_of_one_product(section, [row for row in rows if row.get(product) == kind], calendar)
 
 
 def covered(section, rows, calendar):
     """The days covered after stockpile, grace and bridge."""
     rows, grace, days = started(section, rows), calendar.steps(section.get("grace")), set()
-    if "supply" in section and section.get("stockpile", True) is not False:
-        product = section.get("stockpile_by")
-        for kind in {row.get(product) for row in rows}:
-            taken = days_with_a_pill(section, [row for row in rows if row.get(product) == kind], calendar)
-            days |= {day + extra for day in taken for extra in range(grace + 1)}
+    if stockpiles(section):
+        days = {day + extra for day, _ in pills(section, rows, calendar) for extra in range(grace + 1)}
     else:
         for own in (own_days(section, row, calendar) for row in rows):
             days.update(range(own.start, own.stop + grace))
     bridge = calendar.steps(section.get("bridge"))
-    for day in list(days):
-        for later in range(day + 2, day + bridge + 2):
-            if later in days:
-                days.update(range(day, later))
+    for earlier, later in pairwise(runs(days)):
+        gap = range(earlier[-1] + 1, later[0])
+        if len(gap) <= bridge:
+            days.update(gap)
     return days
 
 
@@ -70,3 +81,14 @@ def kept_and_set_aside(section, rows, calendar):
 
 def period_days(section, rows, calendar):
     return kept_and_set_aside(section, rows, calendar)[0]
+
+
+def doses(section, rows, calendar):
+    """The dose on each day of the finished periods."""
+    rows, lag, taken = started(section, rows), calendar.steps(section.get("lag")), Counter()
+    kept = period_days(section, rows, calendar)
+    as_filled = ((day, dose(section, row)) for row in rows for day in own_days(section, row, calendar))
+    for day, amount in pills(section, rows, calendar) if stockpiles(section) else as_filled:
+        if day + lag in kept:
+            taken[day + lag] += amount
+    return taken

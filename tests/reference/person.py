@@ -2,7 +2,8 @@
 
 from functools import cached_property
 
-from reference.days import CONDITIONS, moments, number, runs
+from reference.conditions import ON_ROWS
+from reference.days import runs
 from reference.periods import period_days
 
 
@@ -10,20 +11,20 @@ class Person:
     def __init__(self, study, row, calendar):
         self.study, self.row, self.calendar = study, row, calendar
         self.population = study.get("population", {})
-        self.birth = max(moments(row, study["persons"].get("birth")), default=None)
-        self.entries, self.exits = (moments(row, study["persons"].get(key)) for key in ("entry", "exit"))
+        self.birth = max(calendar.moments(row, study["persons"].get("birth")), default=None)
+        self.entries, self.exits = (calendar.moments(row, study["persons"].get(key)) for key in ("entry", "exit"))
         self.impossible = any(end < entry for end in self.exits for entry in self.entries)
-        self.window = [number(study["time"].get(key)) for key in ("start", "end")]
+        self.window = [calendar.number(study["time"].get(key)) for key in ("start", "end")]
 
     def rows(self, section):
         rows = [row for row in section["data"] if row["id"] == self.row["id"]] if "data" in section else [self.row]
-        return [row for row in rows if CONDITIONS[section.get("where")](row)]
+        return [row for row in rows if ON_ROWS[section.get("where")](row)]
 
     def days(self, section):
         return period_days(section, self.rows(section), self.calendar)
 
     def moments(self, section):
-        return [moment for row in self.rows(section) for moment in moments(row, section["at"])]
+        return [moment for row in self.rows(section) for moment in self.calendar.moments(row, section["at"])]
 
     @cached_property
     def observed(self):
@@ -50,7 +51,7 @@ class Person:
         start, end = self.window
         return (start is None or day >= start) and (end is None or day < self.calendar.after(end))
 
-    def _of_age(self, day):
+    def of_age(self, day):
         if "age" not in self.population:
             return True
         youngest, *oldest = self.population["age"]
@@ -69,8 +70,8 @@ class Person:
         rules = [
             ("study_window", everyone, set(filter(self._in_window, days))),
             ("prior_observation", everyone, {day for run in runs(self.observed) for day in run[prior:]}),
-            ("where", everyone, days if CONDITIONS[self.population.get("where")](self.row) else set()),
-            ("age", everyone, set(filter(self._of_age, days))),
+            ("where", everyone, days if ON_ROWS[self.population.get("where")](self.row) else set()),
+            ("age", everyone, set(filter(self.of_age, days))),
         ]
         passing = {
             "require": self.days,

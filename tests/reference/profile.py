@@ -10,23 +10,23 @@ import random
 from hypothesis import HealthCheck, Phase, example, given, settings
 from hypothesis import strategies as st
 
-from reference.drawing import Drawing
+from reference.drawing.study import Drawing
 
 _CHOSEN = os.environ.get("PERSONTIME_EXAMPLES", "1")
 TIMES = 100 if _CHOSEN == "long" else int(_CHOSEN)
 
 
-def seeded(count):
+def seeded(count, drawing=Drawing):
     """Studies that stay the same when Hypothesis, or the constants that it finds in the source, change."""
-    return (Drawing(random.Random(seed)) for seed in range(count))
+    return (drawing(random.Random(seed)) for seed in range(count))
 
 
-def for_drawn_studies(count):
+def for_drawn_studies(count, drawing=Drawing):
     """Gives a test `drawn`: so many seeded studies, and half as many from Hypothesis."""
 
     def decorate(test):
-        test = given(drawn=st.randoms(use_true_random=False).map(Drawing))(test)
-        for drawn in seeded(count):
+        test = given(drawn=st.randoms(use_true_random=False).map(drawing))(test)
+        for drawn in seeded(count, drawing):
             test = example(drawn=drawn)(test)
         return settings(
             max_examples=count // 2 * TIMES,

@@ -2,11 +2,14 @@
 
 from collections import Counter, defaultdict
 from dataclasses import dataclass, field
+from fractions import Fraction
 
+from reference.conditions import ON_ROWS
 from reference.course import course
-from reference.days import CONDITIONS, Calendar, moments
-from reference.levels import levels
+from reference.days import Calendar
+from reference.levels import split_of
 from reference.person import Person
+from reference.splits import pieces
 
 
 @dataclass
@@ -23,45 +26,49 @@ class Cell:
     @property
     def sums(self):
         """Events, time and persons."""
-        return self.events.total(), self.days.total(), len(+self.days)
+        return self.events.total(), float(self.days.total()), len(+self.days)
 
 
 class Reference:
-    """A study, worked out. `never` is a day well after all its recorded time."""
+    """A study, worked out. `never` is well after all its recorded time, and no rule changes within a step."""
 
-    def __init__(self, study, never):
-        self.study, calendar = study, Calendar(study["time"], never)
-        self.persons = {row["id"]: Person(study, row, calendar) for row in study["persons"]["data"]}
+    def __init__(self, study, never, steps_a_day=1):
+        self.study, self.calendar = study, Calendar(study["time"], never, steps_a_day)
+        self.step = Fraction(1, steps_a_day)
+        rows = filter(ON_ROWS[study["persons"].get("where")], study["persons"]["data"])
+        self.persons = {row["id"]: Person(study, row, self.calendar) for row in rows}
         self.courses = {(name, id): course(one, name) for name in study["outcomes"] for id, one in self.persons.items()}
 
     def ledger(self):
         """The sums of each outcome and rule, where any is above zero."""
         rows = defaultdict(Cell)
         for name, outcome in self.study["outcomes"].items():
-            for row in filter(CONDITIONS[outcome.get("where")], outcome.get("data", ())):
-                if row["id"] not in self.persons and moments(row, outcome["at"]):
+            for row in filter(ON_ROWS[outcome.get("where")], outcome.get("data", ())):
+                if row["id"] not in self.persons:
                     for rule in ("recorded", "unknown_person"):
-                        rows[name, rule].add(row["id"], events=len(moments(row, outcome["at"])))
+                        rows[name, rule].add(row["id"], events=len(self.calendar.moments(row, outcome["at"])))
         for (name, id), (fates, events, duplicates) in self.courses.items():
-            rows[name, "recorded"].add(id, len(fates), events.total() + duplicates)
+            rows[name, "recorded"].add(id, len(fates) * self.step, events.total() + duplicates)
             if self.persons[id].impossible:
                 rows[name, "invalid"].add(id, events=events.total() + duplicates)
                 continue
             rows[name, "duplicate"].add(id, events=duplicates)
             rows[name, "unobserved"].add(id, events=sum(count for day, count in events.items() if day not in fates))
             for day, rule in fates.items():
-                rows[name, rule].add(id, 1, events[day])
+                rows[name, rule].add(id, self.step, events[day])
         sums = {key: cell.sums for key, cell in rows.items()}
         sums |= {key: (cell.events.total(), 0, len(cell.days)) for key, cell in rows.items() if key[1] == "invalid"}
         return {key: row for key, row in sums.items() if any(row)}
 
     def cells(self, by, where=None):
         """The cell of each outcome and combination of levels."""
-        cells = defaultdict(Cell)
+        cells, named = defaultdict(Cell), {*by, *(each.split for each in (where.comparisons() if where else ()))}
         for (name, id), (fates, events, _) in self.courses.items():
             at_risk = [day for day, rule in fates.items() if rule == "at_risk"]
-            if at_risk and CONDITIONS[where](self.persons[id].row):
-                splits = [levels(self.persons[id], split) for split in by]
-                for day in at_risk:
-                    cells[name, *(level(day) for level in splits)].add(id, 1, events[day])
+            splits = {split: split_of(self.persons[id], split) for split in named if at_risk}
+            for day in at_risk:
+                for start, end, moment, wanted in pieces(day, splits, where, self.calendar.inclusive):
+                    if wanted:
+                        cell = cells[name, *(splits[split].level(moment) for split in by)]
+                        cell.add(id, (end - start) * self.step, events[day] if end == day + 1 else 0)
         return dict(cells)

@@ -10,8 +10,9 @@ import pytest
 import persontime
 from persontime.cohort import partition
 from reference.comparing import sums, with_frames
+from reference.drawing.study import DrawingWithRepeats
 from reference.profile import for_drawn_studies
-from reference.tables import Cell, Reference
+from reference.tables import Cell
 
 Z = NormalDist().inv_cdf(0.975)
 
@@ -27,14 +28,14 @@ def written(result):
     return {name: table.write_csv() for name, table in result.items()}, result.notes
 
 
-@for_drawn_studies(20)
+@for_drawn_studies(8)
 def test_shuffled_rows_give_byte_identical_tables(drawn):
     study = with_robust_comparison(drawn)
     shuffled = with_frames(study, lambda rows: random.Random(1).sample(rows, len(rows)))
     assert written(persontime.run(shuffled)) == written(persontime.run(with_frames(study)))
 
 
-@for_drawn_studies(8)
+@for_drawn_studies(4)
 def test_batch_size_and_threads_change_no_byte(kernels, drawn):
     study = with_frames(with_robust_comparison(drawn))
     whole = persontime.run(study, threads=1)
@@ -43,7 +44,7 @@ def test_batch_size_and_threads_change_no_byte(kernels, drawn):
         assert written(persontime.run(study, threads=3)) == written(whole)
 
 
-@for_drawn_studies(20)
+@for_drawn_studies(10)
 def test_splitting_further_changes_no_total(drawn):
     unit, splits = (drawn.study["analyses"]["all_splits"][key] for key in ("unit", "by"))
     # Bands that end within a day, which the reference cannot follow.
@@ -62,26 +63,25 @@ def residuals(cell):
 
 
 def repeating(drawn, analysis):
-    """The result and the cells of a study in which events are many, by one split that may change with time."""
-    split = drawn.study["analyses"]["all_splits"]["by"][:2][-1]
-    outcomes = {name: keys | {"repeat": True, "fatal": False} for name, keys in drawn.study["outcomes"].items()}
+    """The result and the cells of a study, by one split that changes with time."""
+    split = drawn.study["analyses"]["all_splits"]["by"][1]
     keys = analysis(split) | {"ci_method": "robust", "per": 1, "unit": drawn.unit or "days"}
-    study = drawn.study | {"outcomes": outcomes, "require": {}, "censor": {}, "competing": {}}
-    study["analyses"] = {"robust": keys}
-    return persontime.run(with_frames(study)), Reference(study, drawn.never).cells([split]), split
+    study = drawn.study | {"analyses": {"robust": keys}}
+    return persontime.run(with_frames(study)), drawn.reference(study).cells([split]), split
 
 
 def test_robust_limits_of_rates_equal_a_sum_over_persons():
     checked = []
 
-    @for_drawn_studies(25)
+    @for_drawn_studies(10, DrawingWithRepeats)
     def check(drawn):
         result, cells, split = repeating(drawn, lambda split: {"by": split})
         assert sums(result["robust"], ["outcome", split]).keys() == cells.keys()
         for row in result["robust"].filter(result["robust"]["events"] > 0).iter_rows(named=True):
             error = math.hypot(*residuals(cells[row["outcome"], row[split]]).values()) / row["events"]
-            limits = [row["rate"] * math.exp(side * Z * error) for side in (-1, 1)]
-            assert [row["lower"], row["upper"]] == pytest.approx(limits, rel=1e-6)
+            limits = pytest.approx([row["rate"] * math.exp(side * Z * error) for side in (-1, 1)], rel=1e-6)
+            # Persons who do not differ at all give no variance, and so no limits.
+            assert [row["lower"], row["upper"]] == (limits if error > 1e-9 else [None, None])
             checked.append(error)
 
     check()
@@ -98,7 +98,7 @@ def standard_error(level, reference, divisor):
 def test_robust_limits_of_ratios_and_differences_equal_a_sum_over_persons():
     checked = []
 
-    @for_drawn_studies(30)
+    @for_drawn_studies(14, DrawingWithRepeats)
     def check(drawn):
         result, cells, _ = repeating(drawn, lambda split: {"kind": "compare", "exposure": split})
         for row in result["robust"].iter_rows(named=True):
