@@ -47,6 +47,7 @@ nav:
       - how-to/prevention-impact.md
   - Data:
       - reference/reading-data.md
+      - reference/expressions.md
       - reference/databases.md
       - reference/cells.md
       - reference/invalid-records.md

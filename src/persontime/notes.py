@@ -5,19 +5,29 @@ from typing import Self
 
 
 @dataclass(frozen=True)
+class Private:
+    """Text that shows what a column holds, which disclosure control hides as it does a count."""
+
+    text: str
+
+
+Part = str | int | float | Private
+
+
+@dataclass(frozen=True)
 class Note:
     """A remark in parts, so that disclosure control can find its numbers.
 
     An `int` part counts persons or records, and a `float` part is an amount of person-time. Any other number
-    goes in as text. No part holds an id or a person's own value.
+    goes in as text. No part holds an id, and only a `Private` one holds a column's values.
     """
 
     topic: str
-    parts: tuple[str | int | float, ...]
+    parts: tuple[Part, ...]
     warning: bool = False
 
     @classmethod
-    def of(cls, topic: str, *parts: str | int | float, warning: bool = False) -> Self:
+    def of(cls, topic: str, *parts: Part, warning: bool = False) -> Self:
         """A note on a topic. A warning says that a result may be wrong, not only that it deserves a look."""
         return cls(topic, parts, warning)
 
@@ -25,7 +35,9 @@ class Note:
         return "".join(_written(part) for part in self.parts)
 
 
-def _written(part: str | int | float) -> str:
+def _written(part: Part) -> str:
+    if isinstance(part, Private):
+        return part.text
     if isinstance(part, str):
         return part
     if isinstance(part, int) or part.is_integer():

@@ -38,6 +38,7 @@ def table(request, opened):
         ("LEFT(icd, 3) = '250'", [1, 2]),
         ("SUBSTRING(code FROM 1 FOR 1) = 'I'", [1, 2]),
         ("age > 10", [2, 3]),
+        ("+age IN (+9, -50)", [1]),
         ("age > '10'", [2, 3]),
         ("age / 2 = 4.5", [1]),
         ("-age < -60 OR bmi = 22.5", [1, 3]),
@@ -176,3 +177,45 @@ def test_a_condition_on_any_frame():
     where = "SEX LIKE 'F%' AND year >= '2020-01-01' AND sex <> 'X'"
     assert cells.filter(condition(where, cells.schema, "here"))["sex"].to_list() == ["F"]
     assert names_in("age > 1 AND LOWER(sex) = 'f'", "here") == ["age", "sex"]
+
+
+STAYS = """code,day,admitted,onset,written
+I639,2020-02-29,2020-01-01 08:00,2020-01-10 09:00,on 2020-01-31
+XXI63%,2021-01-31,2020-01-01 08:00,2020-01-03 08:00,on 2021-02-30
+"""
+
+
+@pytest.mark.parametrize(
+    ("expression", "values"),
+    [
+        ("SUBSTRING(code FOR 3)", ["I63", "XXI"]),
+        ("POSITION('I' IN code)", [1, 3]),
+        ("TRIM(BOTH 'X%' FROM code)", ["I639", "I63"]),
+        ("code LIKE '%!%' ESCAPE '!'", [False, True]),
+        ("onset - admitted <= INTERVAL '48 hours'", [False, True]),
+        ("day + INTERVAL '12 hours'", [datetime(2020, 2, 29, 12), datetime(2021, 1, 31, 12)]),
+        ("day + INTERVAL '1 month'", [date(2020, 3, 29), date(2021, 2, 28)]),
+        ("ROUND(2.5) - ROUND(-0.5)", [4, 4]),
+        ("CAST(LEFT(admitted, 10) AS DATE)", [date(2020, 1, 1)] * 2),
+        ("TRY_CAST(SUBSTRING(written FROM 4) AS DATE)", [date(2020, 1, 31), None]),
+        ("TRY_CAST(code AS DATE) IS NULL", [True, True]),
+        ("EXTRACT(HOUR FROM day) + HOUR(onset)", [9, 8]),
+        ("LENGTH(code) > 4 IS NULL", [False, False]),
+        ("YEARS_BETWEEN(day, '2021-02-28')", [0, 0]),
+        ("YEARS_BETWEEN(day, '2022-01-31')", [1, 1]),
+        ("YEARS_BETWEEN(day, '2021-03-01')", [1, 0]),
+        ("YEARS_BETWEEN(day, '2019-02-01')", [-1, -1]),
+    ],
+)
+def test_an_expression_has_the_value_worked_out_by_hand(opened, expression, values):
+    assert opened(STAYS).values("level", expression) == values
+
+
+@pytest.mark.parametrize(
+    ("expression", "said"),
+    [("onset - admitted < INTERVAL '1 year'", "its year for 360"), ("LOG(8, 2) = 3", "the base of LOG comes last")],
+)
+def test_an_expression_that_is_easily_misread_earns_a_warning(opened, expression, said):
+    table = opened(STAYS)
+    assert table.values("level", expression) == [True, True]
+    assert said in table.notes

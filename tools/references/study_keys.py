@@ -21,7 +21,7 @@ INTRODUCTION = """\
 # Study keys
 
 A study is a TOML file, or a dict or [objects](python.md#sections) of the same structure. You choose each `NAME`.
-A *column* is a column's name, an [expression](reading-data.md#expressions) or a constant. A *duration* is
+A *column* is a column's name, an [expression](expressions.md) or a constant. A *duration* is
 [text](time.md#durations) such as `"30 days"`. A *mapping* gives values by name: `{ age = 50 }`. A section with no table
 of its own reads the persons table. `persontime schema` prints these keys as a JSON Schema, for editors."""
 
@@ -53,7 +53,7 @@ EXPLAINED_IN = {
     "disclosure": "disclosure.md",
     "analyses: compare_risks": "comparing-risks.md",
     "analyses: outbreak": "comparing-risks.md#the-outbreak-table",
-    "code_lists": "reading-data.md#code-lists",
+    "code_lists": "expressions.md#code-lists",
 }
 
 _WORDS = {

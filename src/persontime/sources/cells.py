@@ -5,7 +5,7 @@ from typing import Any, TypeVar
 
 import polars as pl
 
-from persontime.notes import Note
+from persontime.notes import Note, Part
 from persontime.sources.scan import ROW, Scan, folded, reading
 from persontime.sources.settle import Texts
 from persontime.study.source import Location
@@ -30,6 +30,8 @@ class Cells:
         self._titles: dict[str, str] = {}
         self._distinct: dict[str, pl.Series] = {}
         self._sample: pl.DataFrame | None = None
+        # The places of the conditions that were looked at for lost rows, which takes a pass.
+        self.checked: set[str] = set()
         with reading(scan.name):
             self.names = [name for name in scan.rows.collect_schema() if name != ROW]
 
@@ -161,7 +163,7 @@ class Cells:
         """Keeps what was guessed about a column, for the manifest."""
         self.scan.guessed.setdefault("columns", {}).setdefault(self.title(name), {})[key] = value
 
-    def note(self, *parts: str | int, topic: str = "reading", warning: bool = False) -> None:
+    def note(self, *parts: Part, topic: str = "reading", warning: bool = False) -> None:
         """Makes a remark, once."""
         if (note := Note.of(topic, *parts, warning=warning)) not in self._notes:
             self._notes.append(note)

@@ -2,6 +2,7 @@
 
 import re
 from pathlib import Path
+from string import ascii_uppercase, digits
 
 import polars as pl
 
@@ -13,6 +14,11 @@ from persontime.sources.scan import matching
 from persontime.study.decoding import to_utf8
 from persontime.study.source import CodeList, Location
 
+_DASH = re.compile(r"\s*[-\u2010-\u2015\u2212]\s*")
+# A capital X after a digit is part of real codes, such as T36.0X.
+_ANY_ENDING = re.compile(r"\.[xX]+$|(?<=\d)x+$")
+_MOST_IN_A_RANGE = 100_000
+
 
 def read_codes(path: Path, code_list: CodeList, place: str) -> list[str]:
     """The codes of a list. Each prefix ends in `*`."""
@@ -23,7 +29,44 @@ def read_codes(path: Path, code_list: CodeList, place: str) -> list[str]:
     codes = [re.sub(r"[*%]+$", "*", code.strip()) for code in codes if code.strip().rstrip("*%")]
     if not codes:
         raise StudyError(f"{place}: {name} holds no codes.")
-    return [f"{code}*" for code in codes] if code_list.prefix else codes
+    if code_list.ranges:
+        codes = [each for code in codes for each in _written_out(code, f"{place}: {name}")]
+    return [f"{code.rstrip('*')}*" for code in codes] if code_list.prefix else codes
+
+
+def looks_like_range(code: str) -> bool:
+    """Whether `ranges = true` would read the code as several."""
+    return bool(_ends(code) or _ANY_ENDING.search(code))
+
+
+def _ends(code: str) -> tuple[str, str] | None:
+    ends = [_ANY_ENDING.sub("", end.rstrip("*%")) for end in _DASH.split(code)]
+    shapes = {re.sub(r"[0-9A-Za-z]", "0", end) for end in ends}
+    is_range = len(ends) == 2 and len(shapes) == 1 and re.fullmatch(r"0+\.?0*", shapes.pop())
+    return (ends[0], ends[1]) if is_range and ends[0].upper() <= ends[1].upper() else None
+
+
+def _written_out(code: str, place: str) -> list[str]:
+    """The prefixes that a range stands for. Any other code stands for itself."""
+    if not (ends := _ends(code)):
+        if _DASH.search(code) or re.search(r"\.\d*x+\d", code):
+            raise StudyError(
+                f'{place} has "{code}", which is not a range. Write both ends in full and equally long, the lower '
+                "first, as in I20-I25, and x only at the end. Keep other codes in a list without ranges = true."
+            )
+        return [_ANY_ENDING.sub("*", code)]
+    low, high = (end.upper() for end in ends)
+    prefixes = [""]
+    for length, pair in enumerate(zip(low, high, strict=True), 1):
+        # ICD-10-CM has letters in the third place, such as C4A between C49 and C50.
+        only_digits = "".join(pair).isdigit() and (length != 3 or low[0].isdigit())
+        signs = "." if "." in pair else digits if only_digits else digits + ascii_uppercase
+        prefixes = [
+            start + sign for start in prefixes for sign in signs if low[:length] <= start + sign <= high[:length]
+        ]
+        if len(prefixes) > _MOST_IN_A_RANGE:
+            raise StudyError(f'{place} has "{code}", a range of over {_MOST_IN_A_RANGE:,} codes. Shorten its ends.')
+    return [f"{prefix.lower() if code.islower() else prefix}*" for prefix in prefixes]
 
 
 def _column_of_codes(path: Path, name: str, column: str | None, place: str) -> list[str]:

@@ -15,8 +15,8 @@ Kind = Literal["id", "time", "number", "code", "text", "level", "plain", "value"
 """What a column is read as. `plain` is the type that all of its values have, and `value` the type that most have.
 `code` is a number, where text that is none differs from every number."""
 
-# The key of a tree's `meta` under which a derived column keeps its place in the study.
-PLACE = "place"
+# Keys of a tree's `meta`: a derived column's place in the study, and the name of the list that a test's codes are from.
+PLACE, CODE_LIST = "place", "code_list"
 
 
 def quoted(text: str, quote: str = "'") -> str:

@@ -39,7 +39,8 @@ class Interval:
             sum(Fraction(n) * size for n, unit in amounts for names, size in sizes.items() if re.fullmatch(names, unit))
             for sizes in (_MONTHS, _MICROSECONDS)
         )
-        if not amounts or not known or months % 1 or abs(months / 12) + abs(microseconds / _DAY / 365) > _LONGEST_YEARS:
+        years = abs(float(months)) / 12 + abs(float(microseconds)) / _DAY / 365
+        if not amounts or not known or months % 1 or years > _LONGEST_YEARS:
             raise StudyError(
                 f"{place}: '{text}' is not an interval. Write one such as INTERVAL '36 hours' or '1 year 6 months', "
                 f"with whole months, of at most {_LONGEST_YEARS:,} years."
@@ -64,7 +65,7 @@ class Interval:
 
 def divided(number: str, constant: str) -> str:
     """Polars multiplies by the reciprocal of a constant, which puts 49 / 49 below 1. So this divides by a column."""
-    return f"({number}) / ({constant} + 0e0 * SIGN({number}))"
+    return f"({number}) / ({constant} + 0e0 * ABS(SIGN({number})))"
 
 
 def rounded(number: str, digits: int) -> str:

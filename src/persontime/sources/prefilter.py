@@ -55,6 +55,9 @@ def _compared(name: str, operator: str, values: list[str]) -> str:
 
 def _text_test(name: str, operator: str, texts: list[str]) -> str:
     text = f"upper(ltrim(rtrim({name}, {_SPACES}), {_SPACES}))"
+    if operator != "LIKE":
+        # Codes that differ by a dot are fetched too, so that they can be warned of.
+        text, texts = f"replace({text}, '.', '')", [each.replace(".", "") for each in texts]
     if operator != "starts":
         return _compared(text, operator, [quoted(each) for each in texts])
     shortest = min(map(len, texts))

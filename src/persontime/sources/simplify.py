@@ -11,7 +11,7 @@ import polars as pl
 from sqlglot import exp
 
 from persontime.errors import StudyError
-from persontime.sources.expressions import PLACE
+from persontime.sources.expressions import CODE_LIST, PLACE
 from persontime.sources.syntax import bounded, rewritten
 from persontime.study.section import Column
 
@@ -33,7 +33,7 @@ def simplified(
         if isinstance(node, exp.In) and (name := node.text("field")):
             if not (listed := codes(name)):
                 raise StudyError(f'{place}: IN needs a list in brackets, or code_lists.{name} = "FILE".')
-            return _in_codes(node.this, listed)
+            return _in_codes(node.this, listed, name)
         return _simple(node, place)
 
     return bounded(rewritten(tree, change), place)
@@ -69,17 +69,28 @@ def compared_with(node: exp.Expr) -> list[exp.Expr]:
     return list(values.expressions or [node.expression])
 
 
+def codes_in(test: exp.Expr) -> list[str]:
+    """The codes that a test looks for in its subject. Each prefix ends in `*`."""
+    if not isinstance(test, exp.EQ | exp.NEQ | exp.In | exp.StartsWith | exp.Like | exp.ILike):
+        return []
+    texts = [each.name for each in compared_with(test) if each.is_string]
+    if isinstance(test, exp.Like | exp.ILike):
+        return [re.sub("%$", "*", text) for text in texts if re.fullmatch("[^%_]+%?", text)]
+    return [f"{text}*" for text in texts] if isinstance(test, exp.StartsWith) else texts
+
+
 def iso_text(node: exp.Expr) -> str | None:
     """The text of a date or time that is written out, with or without DATE or TIMESTAMP before it."""
     literal = node.this if isinstance(node, exp.Cast) and node.is_type("date", "timestamp") else node
     return literal.name if literal.is_string and _ISO.fullmatch(literal.name) else None
 
 
-def _in_codes(subject: exp.Expr, codes: list[str]) -> exp.Expr:
+def _in_codes(subject: exp.Expr, codes: list[str], name: str) -> exp.Expr:
     exact = [exp.Literal.string(code) for code in codes if not code.endswith("*")]
     prefixes = [exp.Literal.string(code.rstrip("*")) for code in codes if code.endswith("*")]
     among = exp.In(this=subject, expressions=exact)
     starts = exp.StartsWith(this=subject, expression=exp.Tuple(expressions=prefixes))
+    among.meta[CODE_LIST] = starts.meta[CODE_LIST] = name
     return exp.Or(this=among, expression=starts) if exact and prefixes else among if exact else starts
 
 

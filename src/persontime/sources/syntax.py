@@ -7,8 +7,9 @@ import re
 import sys
 from collections.abc import Callable, Iterator
 
-from sqlglot import ParseError, Parser, Tokenizer, exp
-from sqlglot.tokens import Token, TokenType
+from sqlglot import ParseError, Tokenizer, exp
+from sqlglot.parsers.postgres import PostgresParser
+from sqlglot.tokenizer_core import Token, TokenType
 
 from persontime.errors import StudyError
 
@@ -51,7 +52,8 @@ def parse(text: str, place: str) -> exp.Expr:
     limit = sys.getrecursionlimit()
     try:
         sys.setrecursionlimit(limit + DEEPEST * _FRAMES_A_LEVEL)
-        tree = Parser().parse_into(exp.Condition, list(_tokens(text)), text)[0]
+        # PostgreSQL's grammar, in which x > 0 IS NULL tests the comparison and not the 0.
+        tree = PostgresParser().parse_into(exp.Condition, list(_tokens(text)), text)[0]
         if tree is None:
             raise ParseError("a value is missing.")
         return bounded(rewritten(tree, _checked), place)
@@ -118,13 +120,15 @@ def _tokens(text: str) -> Iterator[Token]:
     """
     words = list(_words(text))
     upper = ["", "", *(match[0].upper() for match in words), ""]
-    value_due, previous = True, None
+    value_due, previous = True, TokenType.VAR
     for index, match in enumerate(words):
         (opener, before, word, after), written = upper[index : index + 4], match[0]
         kind = _KEYWORDS.get(word, TokenType.VAR)
+        if value_due and word == "+":
+            continue
         if not value_due and match.lastgroup in ("text", "quoted", "number"):
             raise ParseError(f"an operator should come before {written}.")
-        if value_due and match.lastgroup == "sign" and word not in "(+-" and before + word != "()":
+        if value_due and match.lastgroup == "sign" and word not in "(-" and before + word != "()":
             raise ParseError(f"a value should come before {written}.")
         if match.lastgroup in ("text", "quoted"):
             kind = TokenType.STRING if match.lastgroup == "text" else TokenType.IDENTIFIER

@@ -1,6 +1,6 @@
 """An open table, from which each section takes typed rows."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from datetime import date, datetime
@@ -12,6 +12,7 @@ import polars as pl
 from persontime.errors import StudyError
 from persontime.sources.columns import Columns, View
 from persontime.sources.expressions import PLACE, Kind, column_named
+from persontime.sources.lost_rows import check_any_row
 from persontime.sources.remote import Remote
 from persontime.sources.scan import ROW, matching, reading
 from persontime.study.section import Column
@@ -22,6 +23,8 @@ if TYPE_CHECKING:
 
     from persontime.sources.table_translator import TableTranslator
 
+# The one key that belongs to another section than its table.
+_POPULATION = "population.where"
 READING_KEYS = (
     *("sheet", "encoding", "delimiter", "header_line", "footer_lines", "decimal", "missing", "date_format"),
     *("two_digit_years", "partial_birth", "match_case", "value_labels"),
@@ -96,12 +99,7 @@ class Table:
 
     def columns_in(self, expression: Column) -> list[str]:
         """The table's own columns that an expression uses."""
-        tree = self._tree(expression, self.name)
-        if isinstance(tree, Column):
-            return [tree] if isinstance(tree, str) else []
-        from persontime.sources.syntax import columns_of
-
-        return columns_of(tree)
+        return _columns_of(self._tree(expression, self.name))
 
     def rows(self, source: Location, section: str, fields: Mapping[str, Field]) -> pl.LazyFrame:
         """The rows that meet the source's `where`: their number `row`, and a typed column for each field.
@@ -115,15 +113,28 @@ class Table:
     def _rows(self, source: Location, section: str, fields: Mapping[str, Field]) -> pl.LazyFrame:
         trees = {name: self._tree(each.expression, _place(section, each), source) for name, each in fields.items()}
         self._columns.prepare((tree, fields[name].role) for name, tree in trees.items() if isinstance(tree, str))
-        selected = [pl.col(ROW).alias("row")]
+        selected, values = [pl.col(ROW).alias("row")], {}
         for name, each in fields.items():
             view = self._view(trees[name], each, _place(section, each))
             opens = each.role == "time" and not each.far_dates
-            value = self._columns.without_open_ends(view.value) if opens else pl.col(view.value)
-            selected.append(value.alias(name))
+            values[name] = self._columns.without_open_ends(view.value) if opens else pl.col(view.value)
+            selected.append(values[name].alias(name))
             if view.unreadable:
                 selected.append(pl.col(view.unreadable).alias(f"{name}.unreadable"))
-        return self._where(source, section).select(selected)
+        # A row with no time is no record, so that a condition cannot lose it.
+        dated = [values[name].is_not_null() for name, each in fields.items() if each.key in ("at", "start")]
+        records = pl.any_horizontal(dated or True)
+        ids = [trees[name] for name, each in fields.items() if each.role == "id"]
+        kept = pl.lit(True)
+        if source.where is not None:
+            tree = self._tree(source.where, place := f"[{section}] where", source)
+            kept = self._where(tree, place)
+            self._check(tree, place, kept, records, ids)
+        for name, each in fields.items():
+            if each.key == _POPULATION:
+                self._check(trees[name], _place(section, each), kept & values[name], kept, ids)
+        frame = self._columns.cells.frame
+        return (frame if source.where is None else frame.filter(kept)).select(selected)
 
     def _refuse_stray_keys(self, source: Location, section: str) -> None:
         cells = self._columns.cells
@@ -184,20 +195,26 @@ class Table:
         unreadable = [*unreadable, *filter(None, [view.unreadable])]
         return View(view.value, columns.cells.add(pl.coalesce(unreadable), name) if unreadable else None)
 
-    def _where(self, source: Location, section: str) -> pl.LazyFrame:
-        cells = self._columns.cells
-        if source.where is None:
-            return cells.frame
-        place = f"[{section}] where"
+    def _where(self, tree: "Column | Expr", place: str) -> pl.Expr:
+        if isinstance(tree, str):
+            view = self._columns.view(tree, "condition")
+            if view.unreadable:
+                self._refuse_unreadable(tree, "condition", pl.col(view.unreadable), place)
+            return pl.col(view.value)
         translator = self._translator(place)
-        test = translator.expression(self._tree(source.where, place, source), "condition")
+        test = translator.expression(tree, "condition")
         for (name, kind), unreadable in translator.unreadable.items():
             self._refuse_unreadable(name, kind, pl.col(unreadable), place)
-        rows = cells.frame.filter(test)
-        if cells.collect(rows.select(ROW).head(1)).is_empty():
-            message = f"{place} matches no row of {self.name}. Check its spelling against the data."
-            cells.note(message, topic="where", warning=True)
-        return rows
+        return test
+
+    def _check(self, tree: "Column | Expr", place: str, kept: pl.Expr, among: pl.Expr, ids: Sequence[object]) -> None:
+        """Warns if a condition keeps no row, or loses some of those `among` to empty cells."""
+        cells = self._columns.cells
+        if place not in cells.checked:
+            cells.checked.add(place)
+            check_any_row(self._columns, kept, [name for name in _columns_of(tree) if name not in ids], place)
+            if not isinstance(tree, Column):
+                self._translator(place).check_negations(tree, among)
 
     def _refuse_unreadable(self, name: str, kind: Kind, text: pl.Expr, place: str) -> None:
         cells = self._columns.cells
@@ -211,7 +228,13 @@ class Table:
         )
 
 
+def _columns_of(tree: "Column | Expr") -> list[str]:
+    if isinstance(tree, Column):
+        return [tree] if isinstance(tree, str) else []
+    from persontime.sources.syntax import columns_of
+
+    return columns_of(tree)
+
+
 def _place(section: str, wanted: Field) -> str:
-    """A key with a dot, such as population.where, belongs to another section than the table."""
-    owner, _, key = wanted.key.rpartition(".")
-    return f"[{owner}] {key}" if owner == "population" else f"[{section}] {wanted.key}"
+    return "[population] where" if wanted.key == _POPULATION else f"[{section}] {wanted.key}"

@@ -4,10 +4,12 @@ import polars as pl
 from sqlglot import exp
 
 from persontime.errors import StudyError
+from persontime.sources.code_spellings import check_codes
 from persontime.sources.columns import Columns, View
-from persontime.sources.expressions import Kind, quoted
+from persontime.sources.expressions import CODE_LIST, Kind, quoted
 from persontime.sources.levels import note_case
-from persontime.sources.simplify import as_tree
+from persontime.sources.lost_rows import check_empty_cells
+from persontime.sources.simplify import as_tree, codes_in, operands
 from persontime.sources.translator import Translator
 from persontime.study.section import Column
 
@@ -32,11 +34,44 @@ class TableTranslator(Translator):
         if self.columns.numbers and node.find(exp.Interval):
             raise StudyError(f"{self.place}: times are numbers here, so write a number in place of the INTERVAL.")
         expression = super().expression(node, kind)
+        self._check_codes(node)
         roots = self.roots(expression)
         self.unreadable = {
             key: view.unreadable for key, view in self._used.items() if view.unreadable and view.value in roots
         }
         return expression
+
+    def check_negations(self, tree: exp.Expr, among: pl.Expr) -> None:
+        """Warns of the rows `among` some that would meet a condition if its negations were true of an empty cell."""
+        negated: list[str] = []
+
+        def lenient(node: exp.Expr) -> str:
+            if isinstance(node, exp.Connector):
+                return "(" + f" {node.key.upper()} ".join(map(lenient, operands(node))) + ")"
+            sql = self._truth(node)
+            if not _is_negation(node):
+                return sql
+            negated.extend(pl.sql_expr(sql).meta.root_names())
+            return f"COALESCE({sql}, TRUE)"
+
+        if any(map(_is_negation, tree.dfs())):
+            kept = lenient(tree)
+        if negated:
+            cells, lost = self.columns.cells, pl.sql_expr(f"{kept} AND {self._truth(tree)} IS NULL")
+            check_empty_cells(cells, lost & among, list(dict.fromkeys(negated)), self.place)
+
+    def _check_codes(self, tree: exp.Expr) -> None:
+        """All codes of one subject are judged together, as a study may well give both spellings."""
+        by_subject: dict[exp.Expr, dict[str, str | None]] = {}
+        for test in tree.dfs():
+            if codes := codes_in(test):
+                by_subject.setdefault(test.this, {}).update(dict.fromkeys(codes, test.meta.get(CODE_LIST)))
+        for subject, named in by_subject.items():
+            if (subject, "text") in self._written or any(name and "." in code for code, name in named.items()):
+                text = pl.sql_expr(self._sql(subject, "text"))
+                roots = set(text.meta.root_names())
+                if len(roots) == 1 and self.columns.cells.dtype(*roots) == pl.String:
+                    check_codes(self.columns.cells, text, named, self.place)
 
     def roots(self, expression: pl.Expr) -> list[str]:
         """The columns that an expression reads."""
@@ -46,7 +81,9 @@ class TableTranslator(Translator):
         return self.columns.cells.dtype(node.name) if isinstance(node, exp.Column) else None
 
     def moments_in(self, text: str, cast: exp.Cast) -> str:
-        name = self.columns.cells.add(pl.sql_expr(text), cast.this.sql())
+        name = self.columns.cells.add(
+            pl.sql_expr(text), cast.this.name if isinstance(cast.this, exp.Column) else cast.this.sql()
+        )
         sql = self.column(name, "time")
         self._made_from[self._used[name, "time"].value] = self.roots(pl.sql_expr(text))
         if isinstance(cast, exp.TryCast):
@@ -68,3 +105,11 @@ class TableTranslator(Translator):
         outcome = f"the text in {self.place} only by letter case, and were taken to be the same"
         note_case(cells, name, cells.ask(differs.sum())[0], outcome)
         return True
+
+
+def _is_negation(node: exp.Expr) -> bool:
+    """Whether it is one that an empty cell fails by accident. `x <> ''` and `x <> 0` ask for a value."""
+    test = node.this if isinstance(node, exp.Not) else node
+    never_unknown = isinstance(test, exp.Is | exp.NullSafeNEQ)
+    asks_for_a_value = "" in codes_in(test) or (isinstance(node, exp.NEQ) and node.expression == exp.Literal.number(0))
+    return isinstance(node, exp.Not | exp.NEQ) and not (never_unknown or asks_for_a_value)

@@ -29,7 +29,7 @@ _TEXT_FUNCTIONS = {
     *("REPLACE", "STARTS_WITH", "ENDS_WITH", "REGEXP_LIKE", "SPLIT_PART", "STRPOS", "STRPTIME"),
 }
 _CHOOSING_FUNCTIONS = {"COALESCE", "IFNULL", "LEAST", "GREATEST"}
-_DATE_FUNCTIONS = {"YEAR", "MONTH", "DAY", "QUARTER", "DATE_PART", "DATEDIFF", "DATE", "YEARS_BETWEEN"}
+_DATE_FUNCTIONS = {"YEAR", "MONTH", "DAY", "QUARTER", "DATE_PART", "HOUR", "MINUTE", "SECOND", "YEARS_BETWEEN"}
 _BRACKETS_AN_OPERATION = 4
 _THIRTY_DAYS = (
     "unless an INTERVAL is added to a date, SQL takes its month for 30 days and its year for 360. "
@@ -170,7 +170,9 @@ class Translator:
     def _cast(self, node: exp.Cast) -> str:
         to = node.to
         is_moment, is_text = to.is_type("date", "timestamp", "datetime"), to.this in exp.DataType.TEXT_TYPES
-        sql = self._sql(node.this, "time" if is_moment else "text" if is_text else "plain")
+        # Read as a time, a column would be refused for the very values that TRY_CAST passes over.
+        is_text |= is_moment and isinstance(node, exp.TryCast) and self.stored_type(node.this) == pl.String
+        sql = self._sql(node.this, "text" if is_text else "time" if is_moment else "plain")
         if is_moment and self._type(sql) == pl.String:
             sql = self.moments_in(sql, node)
         elif is_moment and node.this.is_string and not to.is_type("date"):
@@ -213,10 +215,16 @@ class Translator:
                 digits, whole = self._digits(args[1:]), self._type(number).is_integer()
                 sql = formulas.rounded(f"CAST({self._quantity(args[0])} AS DOUBLE)", digits)
                 return sql if not whole else number if digits >= 0 else f"CAST({sql} AS BIGINT)"
+            case "DATE_PART", [part, moment] if self._type(moment) == pl.Date:
+                return f"DATE_PART({part}, CAST({moment} AS TIMESTAMP))"
             case "TRIM", [text, characters]:
                 return f"TRIM(BOTH {characters} FROM {text})"
-            case "LOG", [*base, number] if len(base) < 2:
-                return f"LOG({number}, {base[0]})" if base else f"LOG10({number})"
+            case "HOUR" | "MINUTE" | "SECOND", [moment]:
+                return f"{function}(CAST({moment} AS TIMESTAMP))"
+            case "LOG", [number]:
+                return f"LOG10({number})"
+            case "LOG", [_, _]:
+                self.warn("the base of LOG comes last here, but first in most databases. Write LN(x) / LN(base).")
             case "POW" | "POWER", [base, exponent]:
                 return f"POWER(CAST({base} AS DOUBLE), {exponent})"
         return f"{function}({', '.join(sqls)})"

@@ -72,6 +72,8 @@ class CodeList(Section):
     """The column of codes. By default the only one, or the one named `code`."""
     prefix: bool = False
     """Whether every code stands for all that begin with it."""
+    ranges: bool = False
+    """Whether `I20-I25` stands for every code that begins with `I20` to `I25`, and `I21.x` for `I21*`."""
 
 
 def _code_list(value: Any) -> Any:
