@@ -32,6 +32,8 @@ class Cells:
         self._sample: pl.DataFrame | None = None
         # The places of the conditions that were looked at for lost rows, which takes a pass.
         self.checked: set[str] = set()
+        # The columns that `distinct` found to have a value in every row.
+        self.never_empty: set[str] = set()
         with reading(scan.name):
             self.names = [name for name in scan.rows.collect_schema() if name != ROW]
 
@@ -123,10 +125,12 @@ class Cells:
             known = self.sample.get_column(name, default=pl.Series()).drop_nulls().unique()
             if known.dtype == pl.String and 0 < len(known) <= _FEW_LEVELS:
                 # Comparing with a few values is several times faster than hashing.
-                others = self.frame.select(name).filter(pl.col(name) != value for value in known)
+                others = self.frame.select(name).filter(pl.col(name).ne_missing(value) for value in known)
                 values = self.collect(others.unique())[name].append(known)
             else:
                 values = self.collect(self.frame.select(name).unique())[name]
+            if not values.has_nulls():
+                self.never_empty.add(name)
             self._distinct[name] = values.drop_nulls().unique().cast(pl.String).sort()
         return self._distinct[name]
 

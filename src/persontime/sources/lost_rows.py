@@ -37,6 +37,8 @@ def _values_of(columns: Columns, name: str) -> str:
 
 def check_empty_cells(cells: Cells, lost: pl.Expr, negated: Sequence[str], place: str) -> None:
     """Warns if a negation lost any rows. `negated` has the working columns under a negation."""
+    if cells.never_empty.issuperset(negated):
+        return
     rows, *empties = cells.ask(lost.sum(), *((lost & pl.col(name).is_null()).any() for name in negated))
     if not rows:
         return
