@@ -108,3 +108,19 @@ def test_a_table_by_bands_keeps_its_bands():
 def test_a_risk_is_cut_at_the_value_too():
     analysis = {"kind": "risk", "where": "age < 65", "times": [100], "unit": "days"}
     assert persontime.run(wide(ONE, **SECTIONS, analyses={"a": analysis}))["a_curve"]["time"].to_list() == [0, 182]
+
+
+@pytest.mark.parametrize(
+    ("where", "warned"),
+    [
+        ("smoker <> 'yes'", True),
+        ("smoker NOT IN ('yes')", True),
+        ("smoker <> 'yes' OR smoker IS NULL", False),
+        ("smoker <> 'yes' AND smoker IS NOT NULL", False),
+        ("smoker = 'no'", False),
+    ],
+)
+def test_time_that_a_negation_loses_to_an_empty_level_earns_a_warning(where, warned):
+    people = pl.DataFrame({"entry": 0, "exit": 5, "onset": [1, 2, 3, 4], "smoker": ["yes", "no", None, None]})
+    warnings = persontime.run(wide(people, time={"unit": "years"}, analyses={"a": {"where": where}})).warnings
+    assert ["because smoker is empty" in said and '"flu" in it: 2.' in said for said in warnings] == [True] * warned

@@ -6,7 +6,7 @@ import pytest
 from support.studies import refusal
 
 from fuzz.judging import run, stopped_if_hanging
-from fuzz.studies import ON_CELLS, ON_PERSONS, SECTIONS, saved, tables
+from fuzz.studies import ON_PERSONS, SECTIONS, saved, tables
 from persontime import StudyError
 
 
@@ -120,11 +120,13 @@ def test_a_model_refuses_numbers_whose_powers_no_float_holds(study, term, number
         study({"kind": "poisson", "formula": term}, persons={"derive": {"x": numbers}})
 
 
-def test_a_model_that_runs_off_to_infinity_is_refused_quietly(tmp_path, capfd):
+def test_a_model_with_extreme_rates_is_fitted_quietly(tmp_path, capfd):
     table = {"sex": [*"FFFMMM"], "deaths": [0, 40, 0, 0, 1, 1], "years": [1e-9, 1e-9, 400, 400, 9000, 50]}
     cells = {"file": "cells.csv", "events": "deaths", "person_time": "years"}
-    with pytest.raises(StudyError, match="did not converge"):
-        run(saved(tmp_path, {"cells": cells, "analyses": {"model": ON_CELLS["spread"]}}, {"cells.csv": table}))
+    model = {"kind": "poisson", "formula": "sex", "family": "negative_binomial"}
+    result = run(saved(tmp_path, {"cells": cells, "analyses": {"model": model}}, {"cells.csv": table}))
+    # From R's optim on the sum of dnbinom.
+    assert result["model"]["estimate"].item() == pytest.approx(4.498618e-13, rel=1e-5, abs=0)
     assert capfd.readouterr() == ("", "")
 
 

@@ -13,6 +13,7 @@ from persontime.analyses.findings import Table
 from persontime.analyses.prevalence import Prevalence
 from persontime.analyses.rates import Rates
 from persontime.analyses.registry import Study
+from persontime.analyses.where_notes import tally_lost, where_notes
 from persontime.cohort.batch import Batch
 from persontime.cohort.cells import CellCohort, refuse_for_cells
 from persontime.cohort.checks.look_ahead import SplitUse, look_ahead_warnings
@@ -71,7 +72,12 @@ def open_cohort(
 def run_study(study: Study, cohort: Cohort) -> Run:
     """Runs a study on its open cohort."""
     jobs = {name: analysis.job(cohort, _place(name)) for name, analysis in analyses_of(study).items()}
-    totals, ledger, notes = _sweep(cohort, jobs)
+    wheres = {name: analysis.condition(cohort, _place(name)) for name, analysis in analyses_of(study).items()}
+    lost = {
+        f"{name}.lost": partial(tally_lost, analyses_of(study)[name].outcome or cohort.outcomes, where)
+        for name, where in wheres.items()
+    }
+    totals, ledger, notes = _sweep(cohort, jobs | lost)
     if not study.cells:
         notes += look_ahead_warnings(cohort, list(_split_uses(study, cohort)))
     if all(isinstance(analysis, Prevalence) for analysis in analyses_of(study).values()):
@@ -84,8 +90,7 @@ def run_study(study: Study, cohort: Cohort) -> Run:
         named = {name: found.table} | {f"{name}_{suffix}": table for suffix, table in found.extras.items()}
         tables |= _without_clashes(named, name, [*tables, *jobs])
         analyses[name] = found.method, list(named)
-        where = analyses_of(study)[name].condition(cohort, _place(name))
-        notes += [*(where.notes if where else ()), *found.notes]
+        notes += [*where_notes(wheres[name], _own(totals, f"{name}.lost")), *found.notes]
     unit = cohort.timeline.unit
     tables[LEDGER] = Table(ledger, LEDGER, f"Where the time, in person-{unit}, and the records went", unit=unit)
     cohort.reader.check_unchanged()

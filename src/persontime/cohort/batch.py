@@ -51,6 +51,8 @@ class Where:
     # The half-open range of values that it admits of a banded split, where that is plain to see.
     ranges: Mapping[str, tuple[float, float]] = field(default_factory=dict)
     notes: tuple[Note, ...] = ()
+    # True where it fails only because a negation is not true of an empty level.
+    lost: "Where | None" = None
 
     def holds(self, levels: pl.DataFrame) -> pl.Series:
         """Whether it is true of each row of levels."""

@@ -36,8 +36,19 @@ def where_of(sql: str, splits: Sequence[Split], place: str) -> Where:
     tree = rewriting.rewritten(parse(sql, place))
     named = {column_named(column.name, list(rewriting.splits), place) for column in tree.find_all(exp.Column)}
     used = tuple(split for name, split in rewriting.splits.items() if name in named)
-    test = condition(tree, pl.Schema({split.name: split.dtype for split in used}), place)
-    return Where(test, used, place, tuple(splits), rewriting.ranges, tuple(dict.fromkeys(rewriting.notes)))
+    schema = pl.Schema({split.name: split.dtype for split in used})
+    test, lenient = condition(tree, schema, place), _true_of_empty_levels(tree)
+    lost = None if lenient == tree else Where(condition(lenient, schema, place) & test.is_null(), used, place)
+    return Where(test, used, place, tuple(splits), rewriting.ranges, tuple(dict.fromkeys(rewriting.notes)), lost)
+
+
+def _true_of_empty_levels(tree: exp.Expr) -> exp.Expr:
+    """The condition with each of its negations true where a level is empty."""
+    root = tree.copy()
+    for node in list(root.walk(prune=lambda node: not isinstance(node, exp.Connector | exp.Paren))):
+        if isinstance(node, exp.NEQ) or (isinstance(node, exp.Not) and not isinstance(node.this, exp.Is)):
+            node.replace(exp.Anonymous(this="COALESCE", expressions=[node.copy(), exp.true()]))
+    return root
 
 
 @dataclass
