@@ -2,6 +2,7 @@
 
 # ruff: noqa: E501
 import random
+import re
 import tomllib
 from datetime import date
 
@@ -9,6 +10,7 @@ import polars as pl
 import pytest
 
 import persontime
+from persontime.errors import StudyError
 
 DATES = ("born", "consent", "entered", "stroke", "treated", "last_fill", "dod", "last_seen", "planned_end")
 
@@ -137,6 +139,12 @@ BIASED = table(f"""
 [analyses.a] by: "x" | planned_end | x="planned_end - entered > 1000"; censor.c.at="planned_end"
 [analyses.a] by | died | analysis.by="died"
 [analyses.a] where | died | analysis.where="died = 1"
+[persons] where | last_seen | persons.where="last_seen - entered >= 365"
+[persons] exit | died | persons.exit="CASE WHEN died = 1 THEN last_seen ELSE entered + 365 END"
+[require.r] start | last_seen | require.r.start="last_seen - 365"
+[censor.c] at | filled | censor.c={{FILLS, at="filled - 30"}}
+[exposures.x] end | died | exposures.x={{start="treated", end="CASE WHEN died = 1 THEN last_seen ELSE treated + 30 END"}}
+[exposures.x] value | died | exposures.x={{kind="values", at="entered", value="died"}}
 """)
 # These tell a date by its cells, which a number does not allow.
 BIASED_IN_DATES = table("""
@@ -153,6 +161,10 @@ BIASED_IN_DATES = table("""
 SOUND = table(f"""
 persons={{entry="treated", where="treated IS NOT NULL"}}
 persons.entry="treated"; on_invalid="exclude"
+persons={{entry="entered + 180", where="last_seen - entered >= 180"}}; x="treated IS NOT NULL AND treated <= entered + 180"
+persons.exit="CASE WHEN died = 1 THEN dod ELSE planned_end END"
+persons.where="died IN (0, 1) AND (treated IS NULL OR treated <= last_seen)"
+exposures.x={{start="entered", end="COALESCE(treated, last_seen)"}}
 persons={{entry="entered + wait", where="wait IS NOT NULL"}}; x="wait > 180"
 persons={{entry="treated + 30", where="treated + 30 < last_seen + 1"}}
 persons.entry=["entered", "consent", "stroke"]
@@ -242,3 +254,96 @@ def test_the_shared_studies(shared, kind):
     studies = sorted((shared / "look-ahead" / kind).glob("*.toml"))
     assert studies
     assert [study.name for study in studies if bool(persontime.check(study).warnings) != (kind == "biased")] == []
+
+
+@pytest.fixture(scope="module")
+def large(tmp_path_factory):
+    """More persons than are sampled, in days, and the same rows in another order."""
+    folder = tmp_path_factory.mktemp("large")
+    for name, frame in zip(("persons", "fills"), simulate(12_000), strict=True):
+        frame.write_csv(folder / f"{name}_in_days.csv")
+        frame.sample(fraction=1, shuffle=True, seed=1).write_csv(folder / f"{name}_shuffled.csv")
+    return folder
+
+
+EVER = 'x="treated IS NOT NULL"'
+
+
+def test_a_number_that_never_follows_the_exit_is_a_time_though_no_section_says_so(large):
+    [warning] = warnings_of(study_of(EVER, large, "_in_days"))
+    assert 'uses "treated"' in warning
+    assert warnings_of(study_of('x="score * arm > 50"', large, "_in_days")) == []
+
+
+def test_a_rounded_age_at_entry_is_no_later_time():
+    ages = simulate(1000)[0].select(
+        start=(pl.col("entered") - pl.col("born")) / 365, stop=(pl.col("entered") - pl.col("born")) / 365 + 2
+    )
+    persons = {"data": ages.with_columns(age=pl.col("start").round()), "entry": "start", "exit": "stop"}
+    study = {"time": {"unit": "years"}, "persons": persons, "outcomes": {"end": {"at": "stop"}}}
+    assert warnings_of(study | {"analyses": {"a": {"by": "age"}}}) == []
+
+
+def test_the_shares_of_a_sample_are_near_those_of_everyone(large):
+    persons = pl.read_csv(large / "persons_in_days.csv")
+    [warning] = warnings_of(study_of(EVER, large, "_in_days"))
+    shares = [float(share) / 100 for share in re.findall(r"([\d.]+)%", warning)]
+    assert shares == pytest.approx(
+        [persons["wait"].count() / 12_000, persons["wait"].sum() / persons["fu"].sum()], abs=0.03
+    )
+
+
+@pytest.mark.parametrize(
+    "text", [EVER, f'{EVER}; persons.id=""', 'exposures.x={FILLS, start="filled - 14", supply="days"}']
+)
+def test_a_sample_is_the_same_in_any_order_of_rows_and_from_disk(large, text):
+    [warning] = warnings_of(study_of(text, large, "_in_days"))
+    assert warnings_of(study_of(text, large, "_shuffled")) == [warning]
+    assert warnings_of(study_of(text, large, "_in_days"), memory="2MB") == [warning]
+
+
+def test_a_protected_study_is_warned_without_a_number(folder):
+    [warning] = warnings_of(study_of(f"{EVER}; disclosure.min_events=5", folder))
+    assert not re.search(r"\d", warning)
+
+
+@pytest.mark.parametrize(
+    ("text", "remedy"),
+    [
+        ('exposures.x.start="treated - 180"', 'start = "treated"'),
+        ('censor.c.at="treated - 30"', 'at = "treated"'),
+        ('exposures.x={start="treated", where="died = 0"}', "Remove it"),
+        ('x="wait > 90"; exposures.t.start="entered + wait"', "Split by [exposures.t]"),
+    ],
+)
+def test_the_warning_says_what_to_write(folder, text, remedy):
+    [warning] = warnings_of(study_of(text, folder))
+    assert remedy in warning
+
+
+def test_a_misspelled_planned_date_is_refused(folder):
+    with pytest.raises(StudyError, match=r"\[persons\] known_in_advance.*planned_end"):
+        persontime.run(study_of('persons.known_in_advance="planed_end"', folder))
+
+
+@pytest.mark.parametrize(
+    ("sections", "places"),
+    [
+        ({"exposures": {"drug": {"concepts": 20}}}, []),
+        ({"exposures": {"drug": {"concepts": 20, "start": "start_date - 30"}}}, ["[exposures.drug] start"]),
+        ({"population": {"where": "death_date IS NULL"}}, ["[population] where"]),
+    ],
+)
+def test_an_omop_study_is_judged_alike(tmp_path, sections, places):
+    persons, fills = (as_dates(frame).rename({"id": "person_id"}) for frame in simulate(120))
+    tables = {
+        "person": persons.select("person_id", gender_concept_id=8507, year_of_birth=1950, month_of_birth=1, day_of_birth=1),
+        "observation_period": persons.select("person_id", observation_period_start_date="entered", observation_period_end_date="last_seen"),
+        "death": persons.select("person_id", death_date="dod").drop_nulls(),
+        "concept_ancestor": pl.DataFrame({"ancestor_concept_id": [20], "descendant_concept_id": [20]}),
+        "drug_exposure": fills.select("person_id", drug_concept_id=20, drug_exposure_start_date="filled", drug_exposure_end_date=None, days_supply="days"),
+    }  # fmt: skip
+    for name, rows in tables.items():
+        rows.write_csv(tmp_path / f"{name}.csv")
+    found = warnings_of({"omop": {"folder": tmp_path}, "outcomes": {"x": {"at": "death_date"}}} | sections)
+    assert [warning.removeprefix("Warning: ").partition(" uses")[0] for warning in found] == places

@@ -99,6 +99,20 @@ def test_dataframes_and_catalog_tables_are_read_by_the_same_rules(spark, small):
     assert_identical(found, persontime.run(small(local)))
 
 
+def test_looking_ahead_gets_the_same_warning(spark, small, monkeypatch):
+    monkeypatch.setattr(spark_sources, "CHUNK_ROWS", 2000)
+    people = pl.DataFrame({"id": range(6000), "group": "a", "exit": [1.0 + n % 7 for n in range(6000)]})
+    fills = pl.DataFrame({"id": range(0, 6000, 3), "filled": 0.75})
+
+    def warnings(source):
+        ever = {**source("fills", fills), "start": "CASE WHEN filled > 0 THEN 0 END", "end": "filled"}
+        return persontime.check(small(source, people) | {"exposures": {"ever": ever}}).warnings
+
+    [warning] = warnings(lambda name, rows: {"data": spark.createDataFrame(rows.to_arrow()).repartition(2)})
+    assert warning.startswith('[exposures.ever] start uses "filled"')
+    assert warnings(local) == [warning]
+
+
 def test_impossible_records_get_the_same_message(spark, small):
     def remote(name, rows):
         return {"data": spark.createDataFrame(rows.to_arrow())} if name == "people" else {"data": rows}

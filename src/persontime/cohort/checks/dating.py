@@ -99,6 +99,10 @@ class Dating:
         times = [(read, field) for read in self.reads for field in read.fields.values() if field.role == "time"]
         return [(read, field, read.table.columns_in(field.expression)) for read, field in times]
 
+    @cached_property
+    def _bounds(self) -> dict[str, list[Ints]]:
+        return {key: [self._ticks(each) for _, each, _ in self._times if each.key == key] for key in ("entry", "exit")}
+
     def _read(self, field: Field, table: Table | None = None) -> pl.DataFrame:
         source = self.reads[0].source.model_copy(update={"where": None})
         return (table or self._table).rows(source, self.reads[0].section, {"value": field}).collect()
@@ -119,12 +123,12 @@ class Dating:
         named = any(matching(str(field.expression).strip('"'), [name]) for _, field in uses)
         numbers = self.timeline.kind == "numbers"
         with suppress(StudyError):
-            if named or (uses if numbers else may_hold_dates(self.rows[name])):
+            if named or numbers or may_hold_dates(self.rows[name]):
                 found = self._own(name, "time")
                 values, unreadable = found["value"], found.get_column("value.unreadable", default=pl.Series())
                 known = self.timeline.ticks(values, -NEVER)[0]
-                moved = numbers and any(self._is_moved(known, *use) for use in uses)
-                if named or (moved if numbers else values.count() > unreadable.count()):
+                timed = numbers and (any(self._is_moved(known, *use) for use in uses) or self._is_followed(known))
+                if named or (timed if numbers else values.count() > unreadable.count()):
                     return self._dated(name, values, known)
         return None
 
@@ -134,6 +138,16 @@ class Dating:
         latest = max(self._ticks(each).max() for _, each, _ in self._times)
         in_range = len(steps) == 1 and np.median(own[own > -NEVER]) <= latest
         return bool(read.section != PERSONS and in_range and steps[0] > self.timeline.ticks_in(self.timeline.unit))
+
+    def _is_followed(self, own: Ints) -> bool:
+        """Whether a number is a time of follow-up: never after the person's own exit, but often after another's."""
+        entry = np.max([np.full_like(own, -NEVER), *self._bounds["entry"]], axis=0)
+        exits = np.min([np.full_like(own, NEVER), *self._bounds["exit"]], axis=0)
+        given = (own > -NEVER) & (exits > -NEVER)
+        by_chance = np.searchsorted(np.sort(exits[exits > -NEVER]), own[given]).sum() / max(len(own), 1)
+        # A rounded age at entry is also before the exit, but only half of the time after the entry.
+        later = by_chance >= _ENOUGH_ROWS and (own > entry)[given].mean() > 0.75
+        return bool(later and (own > exits)[given].sum() <= 0.02 * by_chance)
 
     def _as_number(self, name: str) -> Dated | None:
         """A number from which a time is computed is known at that time. A code that only chooses one is not."""
@@ -155,13 +169,12 @@ class Dating:
     def _events(self) -> list[tuple[list[str], Ints, Mask, bool]]:
         """For each record of the persons table: the columns that decide on it, its ticks, who has it, and whether
         it is an outcome or falls on the exit."""
-        exits = [self._ticks(field) for _, field, _ in self._times if field.key == "exit"]
         events = []
         for read, field, columns in self._times:
             if field.key in STARTS and self.reads[0].section == PERSONS:
                 at, where = self._ticks(field), read.source.where
                 held = self._read(Field("condition", where or True, "where"))["value"].fill_null(False).to_numpy()
-                last = np.any([at == each for each in exits], axis=0) | (at == -NEVER)
+                last = np.any([at == each for each in self._bounds["exit"]], axis=0) | (at == -NEVER)
                 final = isinstance(read.source, Outcome) or last.mean() > 0.98
                 named = read.table.columns_in(where or True) or (columns if final else [])
                 events.append((named, at, held & (at > -NEVER), final))

@@ -21,7 +21,7 @@ from persontime.study.records import Outcome
 
 # The kinds of section that may look ahead. Every copy keeps their records whole.
 EXEMPT = (Outcome,)
-_MOST_PERSONS, _MOST_ROWS, _FIRST_CUTOFFS = 10_000, 20_000, 3
+_MOST_PERSONS, _MOST_ROWS, _FIRST_CUTOFFS = 5_000, 20_000, 3
 _COPY = "§copy"
 
 

@@ -154,11 +154,16 @@ def _warning(cause: Reading, verb: str, extent: Sequence[str | int | float], coh
     if place.endswith("] bridge"):
         fault = f"{place} fills a gap only for those who live to the next {column}, which makes immortal time."
         return Note.of("bridge", fault, *extent, " Use grace instead, which extends every period alike.", warning=True)
-    own = (each for read in cohort.inputs for each in readings_of(read) if each.column == cause.column)
-    if cause.section != PERSONS:
-        remedy = f"Let no record take effect before its {column}"
-    elif any(each.key == "exit" or each.section.startswith(("outcomes", "censor", "competing")) for each in own):
+    own = [each for read in cohort.inputs for each in readings_of(read) if each.column == cause.column]
+    timed = [each.section for each in own if each.section.startswith("exposures") and not each.by_name]
+    ending = [each for each in own if each.section.startswith(("outcomes", "censor", "competing"))]
+    if any(each.key == "exit" or (each in ending and each.section != cause.section) for each in own):
         remedy = "Remove it, as time at risk already allows for how follow-up ends"
+    elif cause.section != PERSONS:
+        key = "start" if "start" in cohort.inputs[cause.section].fields else "at"
+        remedy = f"Let it take effect no earlier than that, as with {key} = {column}"
+    elif cause.key == "by" and timed:
+        remedy = f"Split by [{timed[0]}] instead, which changes on that date"
     elif verb == "grouped" or cause.key == "entry":
         remedy = f"Follow everyone alike, and split their time with [exposures.NAME] start = {column}"
     else:
