@@ -182,6 +182,13 @@ def test_a_condition_on_a_scale_keeps_part_of_the_time_and_loses_nobody():
     assert result["risk_follow_up"].select("events", "censored_persons", "lost_persons").row(0) == (1, 1, 0)
 
 
+def test_a_person_who_leaves_just_as_the_condition_ends_is_not_lost():
+    # Days 0 to 4 are wanted, and the persons leave on days 4, 5 and 6. Only the first misses any.
+    scales = {"day": {"kind": "calendar", "breaks": [0, 5], "unit": "days"}}
+    result = risk("entry,exit,onset\n0,4,\n0,5,\n0,6,", {"where": "day < 5", "times": [6]}, scales=scales)
+    assert result["risk_follow_up"].select("censored_persons", "lost_persons").row(0) == (3, 1)
+
+
 @pytest.mark.parametrize("analysis", [{"by": "drug"}, {"where": "drug = 'exposed'"}])
 def test_an_exposure_that_changes_is_refused_with_the_reason_and_the_alternatives(analysis):
     study = wide(FIVE, time=DAYS, exposures={"drug": periods((0, 5))}, analyses={"a": {"kind": "risk", **analysis}})

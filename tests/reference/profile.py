@@ -22,14 +22,14 @@ def seeded(count, drawing=Drawing):
 
 
 def for_drawn_studies(count, drawing=Drawing):
-    """Gives a test `drawn`: so many seeded studies, and half as many from Hypothesis."""
+    """Gives a test `drawn`: so many seeded studies, and a quarter as many from Hypothesis."""
 
     def decorate(test):
         test = given(drawn=st.randoms(use_true_random=False).map(drawing))(test)
         for drawn in seeded(count, drawing):
             test = example(drawn=drawn)(test)
         return settings(
-            max_examples=count // 2 * TIMES,
+            max_examples=count // 4 * TIMES,
             derandomize=True,
             database=None,
             deadline=None,

@@ -91,12 +91,14 @@ def follow_up(person, name, course, analysis, start):
         return min((part.end - origin for part in parts if part.end - 1 in days), default=None)
 
     event = first_in(at_risk, events)
+    # One who is in a gap when `where` ends has reached that end, if they come back.
+    outlasts_where = any(fates[day] == "at_risk" for day in days if day >= at_risk[-1].end)
     return FollowUp(
         at_risk=[(part.start - origin, part.end - origin) for part in at_risk],
         followed=[(part.start - origin, part.end - origin) for part in followed],
         event=event,
         competing=first_in(followed, competing_days(person, name)) if event is None else None,
-        ends_by_design=ends_by_design(person, at_risk[-1].end, splits, where),
+        ends_by_design=outlasts_where or ends_by_design(person, at_risk[-1].end, splits, where),
     )
 
 

@@ -51,7 +51,7 @@ class Banded(Split):
         return None if reading is None else self.band(reading)
 
     def compared(self, moment, constant):
-        if self.band(constant) == constant:
+        if self.band(constant) == constant and self.level(moment) is not None:
             return self.level(moment), constant
         return self.reading(moment), exact(constant)
 
@@ -95,8 +95,9 @@ class Dates(Split):
         }[self.section.get("unit", "years")]
 
     def compared(self, moment, constant):
-        number = self.calendar.number(constant)
-        return (self.level(moment), constant) if self.level(number) == constant else (moment, number)
+        # The time before the first break is in no band, but it still has a date.
+        number, band = self.calendar.number(constant), self.level(moment)
+        return (band, constant) if band and self.level(number) == constant else (moment, number)
 
 
 class Piece(NamedTuple):

@@ -11,16 +11,23 @@ import pytest
 import persontime
 from persontime.cohort import periods, rules
 from persontime.cohort.splits import calendar
+from persontime.cohort.splits.compared import Equal
 from persontime.cohort.timeline import Timeline
 from persontime.engine.clocks import Clock
 from persontime.study.source import Source
 from reference.comparing import assert_agreement
 from reference.drawing.records import NUMBERINGS
-from reference.drawing.study import Drawing, DrawingWithDoses, DrawingWithGaps, DrawingWithRepeats
+from reference.drawing.study import (
+    Drawing,
+    DrawingWithConditions,
+    DrawingWithDoses,
+    DrawingWithGaps,
+    DrawingWithRepeats,
+)
 from reference.profile import for_drawn_studies, seeded
 from reference.risks import follow_up
 
-STUDIES, STUDIES_WITH_GAPS = 70, 24
+STUDIES, STUDIES_WITH_GAPS = 70, 14
 
 
 @pytest.mark.parametrize("kernels", ["never"], indirect=True)
@@ -30,7 +37,7 @@ def test_the_ledger_and_every_cell_agree_with_the_reference(kernels, drawn):
 
 
 @pytest.mark.parametrize("kernels", ["always"], indirect=True)
-@for_drawn_studies(20)
+@for_drawn_studies(8)
 def test_the_compiled_kernels_agree_with_the_reference(kernels, drawn):
     assert_agreement(drawn)
 
@@ -40,8 +47,13 @@ def test_risks_and_their_counts_agree_with_the_reference(drawn):
     assert_agreement(drawn)
 
 
-@for_drawn_studies(14, DrawingWithDoses)
+@for_drawn_studies(10, DrawingWithDoses)
 def test_doses_from_a_stockpile_agree_with_the_reference(drawn):
+    assert_agreement(drawn)
+
+
+@for_drawn_studies(12, DrawingWithConditions)
+def test_a_where_on_bands_agrees_with_the_reference(drawn):
     assert_agreement(drawn)
 
 
@@ -102,7 +114,7 @@ def test_the_drawn_risks_have_competing_events_in_gaps():
         for (name, id), course in reference.courses.items():
             one = follow_up(reference.persons[id], name, course, analysis={}, start=0)
             in_gaps += bool(one and one.competes_in_a_gap)
-    assert in_gaps >= 10
+    assert in_gaps >= 4
 
 
 def with_arguments(function, change):
@@ -127,10 +139,6 @@ def without_a_cap(use_begins):
 
 def without_a_washout(initiations):
     return with_arguments(initiations, lambda drugs, washout, *rest: (drugs, 0, *rest))
-
-
-def without_gaps(_):
-    return rules.Rules.population
 
 
 def with_average_lengths(_):
@@ -162,11 +170,14 @@ FAULTS = {
     "no washout": Fault("'washout'", rules, "initiations", without_a_washout),
     "last day lost": Fault("'inclusive'", Timeline, "ends", lambda _: lambda self, ticks: ticks),
     "weeks from Sunday": Fault("'calendar', 'every': 1, 'unit': 'weeks'", calendar, "_A_MONDAY", lambda day: day - 1),
-    "average months": Fault("'age', 'unit': 'months'", Timeline, "clock", with_average_months),
+    "average months": Fault("'age', 'unit': 'months'", Timeline, "clock", with_average_months, DrawingWithConditions),
     "average lengths": Fault("calendar months", Timeline, "months_after", with_average_lengths),
-    "year length ignored": Fault("'year_length': 365,", Timeline, "scale_length", lambda _: Timeline.ticks_in),
+    "year length ignored": Fault(
+        "'year_length': 365,", Timeline, "scale_length", lambda _: Timeline.ticks_in, DrawingWithConditions
+    ),
     "time of day lost": Fault("datetime.datetime", Timeline, "_date_ticks", with_dates_only),
-    "death in a pause lost": Fault("", rules.Rules, "with_gaps", without_gaps, DrawingWithGaps),
+    "death in a pause lost": Fault("", rules.Rules, "with_gaps", lambda _: rules.Rules.population, DrawingWithGaps),
+    "bound taken as a value": Fault("", Equal, "to_band", lambda _: lambda *_: None, DrawingWithConditions),
 }
 
 

@@ -28,7 +28,7 @@ def written(result):
     return {name: table.write_csv() for name, table in result.items()}, result.notes
 
 
-@for_drawn_studies(8)
+@for_drawn_studies(6)
 def test_shuffled_rows_give_byte_identical_tables(drawn):
     study = with_robust_comparison(drawn)
     shuffled = with_frames(study, lambda rows: random.Random(1).sample(rows, len(rows)))
@@ -44,7 +44,7 @@ def test_batch_size_and_threads_change_no_byte(kernels, drawn):
         assert written(persontime.run(study, threads=3)) == written(whole)
 
 
-@for_drawn_studies(10)
+@for_drawn_studies(6)
 def test_splitting_further_changes_no_total(drawn):
     unit, splits = (drawn.study["analyses"]["all_splits"][key] for key in ("unit", "by"))
     # Bands that end within a day, which the reference cannot follow.

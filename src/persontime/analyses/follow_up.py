@@ -75,6 +75,10 @@ class FollowUp:
         if ended_in_gap.any():
             last = last & ~np.isin(person, gaps.person[ended_in_gap])
         planned = (spans.stop < at_risk.last_stop()[person]) | (spans.stop >= _planned_end(batch)[person])
+        if self.where:
+            # A person who leaves just as `where` ends has reached its end too.
+            just_after = Spans(batch.size, person[last], spans.stop[last], spans.stop[last] + 1)
+            planned |= ~np.isin(person, batch.select(just_after, self.where).person)
         reasons = [spans.stop == event[person], spans.stop == competing[person], planned]
         fate = np.select(reasons, [FATES.index(name) for name in (EVENTS, COMPETING, PLANNED)], FATES.index(LOST))
         at_start = {ENTERED: np.ones_like(first), NEW: first}

@@ -4,8 +4,6 @@ from datetime import date
 
 from reference.conditions import SIGNS, Comparison, Condition
 
-# The product does not yet compare the value itself where a constant lies inside a band.
-ON_BANDS = False
 MIRRORED = {"<": ">", "<=": ">=", ">": "<", ">=": "<="}
 AGES = {"years": [0, 1, 19, 20, 21, 20.25], "months": [1, 2, 239, 240, 241, 240.5], "weeks": [1, 3, 1043, 1044.5]}
 
@@ -33,14 +31,17 @@ def constant(drawn, section):
     return drawn.pick([10, 0, 1, 2, 5, 28, 30, 41, 12.5])
 
 
-def comparison(drawn):
+def comparison(drawn, splits):
     sections = drawn.study["scales"] | drawn.study["exposures"]
-    measured = [name for name in ("age", "calendar", "since", "reading", "total") if name in sections]
-    if not measured or not ON_BANDS or drawn.chance(6):
+    measured = [name for name in ("age", "calendar", "since", "reading", "total") if name in splits]
+    if not measured or drawn.chance(6):
         return Condition("sex = 'f'", "AND", [Comparison("sex", "=", "f")])
     name = drawn.pick(measured)
     one, other = (constant(drawn, sections[name]) for _ in range(2))
     sign, negation = drawn.pick([*SIGNS, "BETWEEN", "IN"]), drawn.pick(["", "", "NOT "])
+    if name == "total" and not drawn.inclusive:
+        # In the product, an amount equals each constant that it passes for one tick, not for an instant.
+        sign = drawn.pick([">=", "<"])
     if sign in SIGNS:
         sql = drawn.pick([f"{name} {sign} {literal(one)}", f"{literal(one)} {MIRRORED.get(sign, sign)} {name}"])
         return Condition(sql, "AND", [Comparison(name, sign, one)])
@@ -54,12 +55,12 @@ def comparison(drawn):
     return Condition(sql, "NOT", [meaning]) if negation else meaning
 
 
-def condition(drawn):
+def condition(drawn, splits):
     connective = drawn.pick([None, None, None, "AND", "OR", "NOT"])
     if connective is None:
-        return comparison(drawn)
+        return comparison(drawn, splits)
     if connective == "NOT":
-        part = condition(drawn)
+        part = condition(drawn, splits)
         return Condition(f"NOT ({part.sql})", "NOT", [part])
-    parts = [comparison(drawn), comparison(drawn)]
+    parts = [comparison(drawn, splits), comparison(drawn, splits)]
     return Condition(f" {connective} ".join(part.sql for part in parts), connective, parts)

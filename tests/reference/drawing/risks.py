@@ -17,14 +17,15 @@ def scale_and_offset(drawn):
 
 def risk(drawn):
     fixed = [name for name, exposure in drawn.study["exposures"].items() if exposure.get("at_entry")]
+    splits = ["sex", *drawn.study["scales"], *fixed]
     scale, offset = scale_and_offset(drawn)
     start = offset + drawn.pick([0, 0, 0, 1, 10, 41, 9.5 if drawn.inclusive or drawn.timestamps else 9])
     return {
         "kind": "risk",
-        "by": [split for split in ["sex", *drawn.study["scales"], *fixed] if drawn.chance(6)],
+        "by": [split for split in splits if drawn.chance(6)],
         "unit": drawn.unit or "days",
         "times": sorted({start + max(1, drawn.offset()) for _ in range(4)}),
         **({"scale": scale} if scale else {}),
         **({"start": start} if start else {}),
-        **drawn.some(4, method="proportion", where=lambda: condition(drawn)),
+        **drawn.some(4, method="proportion", where=lambda: condition(drawn, splits)),
     }

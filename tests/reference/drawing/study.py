@@ -174,7 +174,8 @@ class Drawing(Records):
         splits = ["sex", *self.study["scales"], *self.study["exposures"]]
         analyses = {"all_splits": splits, "few_splits": [split for split in splits if self.chance(3)]}
         self.study["analyses"] = {
-            name: {"kind": "rates", "by": by, "unit": self.unit or "days"} | self.some(2, where=lambda: condition(self))
+            name: {"kind": "rates", "by": by, "unit": self.unit or "days"}
+            | self.some(2, where=lambda: condition(self, splits))
             for name, by in analyses.items()
         }
         self.study["analyses"]["risk"] = risk(self)
@@ -228,3 +229,25 @@ class DrawingWithRepeats(Drawing):
 
     def add_exposures(self):
         self.study["exposures"] = {"drug": self.periods() | self.some(2, former=True)}
+
+
+class DrawingWithConditions(Drawing):
+    """A study with every kind of banded split, and many analyses that have a `where`."""
+
+    def add_rules(self):
+        """None, so that the conditions have time to choose from."""
+
+    def add_exposures(self):
+        exposures = {"reading": self.values(), "total": self.cumulative(self.periods(), self.chance(2))}
+        self.study["exposures"] = {name: keys | self.some(6, at_entry=True) for name, keys in exposures.items()}
+
+    def add_scales(self):
+        scales = {"age": self.bands(), "calendar": self.calendar(), "since": self.since()}
+        self.study["scales"] = {kind: {"kind": kind, **scale} for kind, scale in scales.items()}
+
+    def add_analyses(self):
+        splits = ["sex", *self.study["scales"], *self.study["exposures"]]
+        rates = {"kind": "rates", "unit": self.unit or "days"}
+        self.study["analyses"] = {
+            split: rates | {"by": self.pick([[], [split]]), "where": condition(self, [split])} for split in splits[1:]
+        }
