@@ -3,10 +3,8 @@
 `PERSONTIME_EXAMPLES=long` audits 500 drawn studies.
 """
 
-import csv
 import os
 
-import numpy as np
 import polars as pl
 import pytest
 from support.auditor import audit
@@ -25,57 +23,71 @@ def test_the_auditor_finds_nothing_in_a_drawn_study(seed, tmp_path):
     assert audit(result.write(tmp_path / "out"), truth_of(study, people)) == []
 
 
-def truth_of_towns(file):
-    """Everyone enters on day 0, and has at most one record."""
-    people = pl.read_csv(file)
+def towns(counts):
+    """Each town has 200 persons. It is given how many of them have a stroke of each type, on day 50."""
+    rows = [
+        (town, kind, None if kind is None else 50)
+        for town, types in counts.items()
+        for kind, count in (types | {None: 200 - sum(types.values())}).items()
+        for _ in range(count)
+    ]
+    return pl.DataFrame(rows, {"town": pl.String, "type": pl.String, "day": pl.Int64}, orient="row")
 
+
+def subtypes():
+    """In Eke, 16 strokes less 14 clots give 2 bleeds."""
+    people = towns({"Aby": {"clot": 60, "bleed": 20}, "Bro": {"clot": 40, "bleed": 9}, "Eke": {"clot": 14, "bleed": 2}})
+    outcomes = {"stroke": {"at": "day"}} | {
+        kind: {"at": "day", "where": f"type = '{kind}'"} for kind in ("clot", "bleed")
+    }
+    return people, {"outcomes": outcomes, "analyses": {"table": {"kind": "rates", "by": "town"}}}
+
+
+def prevalent_cases():
+    """The ledger's 148 records, less the 83 and 62 cases of the other towns, give the 3 of Eke."""
+    people = towns({"Aby": {"clot": 83}, "Bro": {"clot": 62}, "Eke": {"clot": 3}}).with_columns(day=-pl.col("day"))
+    return people, {"outcomes": {"stroke": {"at": "day"}}, "analyses": {"table": {"kind": "prevalence", "by": "town"}}}
+
+
+def audit_of_towns(people, sections, folder):
     def truth(table, row):
-        day = people["dx" if "dx" in people else "stroke"]
-        ill = day.is_not_null()
-        earlier = (day <= 0).fill_null(False)
-        if row["outcome"] in ("isch", "bleed"):
-            ill &= (people["type"] == row["outcome"]).fill_null(False)
-        everyone, nobody = np.ones(len(ill), bool), np.zeros(len(ill), bool)
+        ill = people["type"].is_not_null() if row["outcome"] == "stroke" else people["type"].eq_missing(row["outcome"])
         if table != "ledger":
             town = people["town"] == row["town"]
             return {"persons": town, "cases" if "cases" in row else "events": town & ill}
+        earlier, nobody = ill & (people["day"] < 0).fill_null(False), ill & False
         persons, events = {
-            "recorded": (everyone, ill),
-            "unobserved": (nobody, ill & earlier),
-            "prevalent": (ill & earlier, nobody),
-            "after_event": (ill & ~earlier & (day < people["left"]).fill_null(False), nobody),
-            "at_risk": (~(ill & earlier), ill & ~earlier),
+            "recorded": (~nobody, ill),
+            "unobserved": (nobody, earlier),
+            "prevalent": (earlier, nobody),
+            "after_event": (ill & ~earlier, nobody),
+            "at_risk": (~earlier, ill & ~earlier),
         }[row["rule"]]
         return {"persons": persons, "events": events}
 
-    return truth
+    study = {"time": {"unit": "days"}, "persons": {"data": people, "entry": 0, "exit": 100}, "disclosure": {}}
+    return audit(persontime.run(study | sections).write(folder / "out"), truth)
 
 
-@pytest.fixture(params=["outcome-subtypes", "prevalence-and-ledger"])
-def leak(request, shared, tmp_path):
-    """A study from which a subtraction can give a small count: its folder of results, and the truth."""
-    folder = shared / "leaks" / request.param
-    return persontime.run(folder / "study.toml").write(tmp_path / "out"), truth_of_towns(next(folder.glob("*.csv")))
-
-
-def test_no_count_follows_from_the_ledger_or_from_another_outcome(leak):
-    assert audit(*leak) == []
-
-
-def test_the_auditor_finds_the_small_count_once_the_rows_that_shield_it_are_shown(leak):
-    folder, truth = leak
-    file = next(file for file in folder.glob("*.csv") if file.stem != "ledger")
-    rows = list(csv.DictReader(file.read_text(encoding="utf-8").splitlines()))
-    for row in rows:
-        counts = {column: sum(adds) for column, adds in truth(file.stem, row).items()}
-        row |= counts if min(counts.values()) >= 5 else {}
-    pl.DataFrame([{column: str(value) for column, value in row.items()} for row in rows]).write_csv(file)
-    assert any("is seen to be small" in fault for fault in audit(folder, truth))
-
-
-def test_the_auditor_finds_what_follows_when_only_small_counts_are_hidden(monkeypatch, tmp_path):
+@pytest.fixture
+def only_small_counts_hidden(monkeypatch):
     monkeypatch.setattr("persontime.result.disclosure.suppression.Numbers.protect", lambda *_, **__: None)
+
+
+@pytest.mark.parametrize("leak", [subtypes, prevalent_cases])
+def test_no_count_follows_from_another_outcome_or_from_the_ledger(leak, tmp_path):
+    assert audit_of_towns(*leak(), tmp_path) == []
+
+
+@pytest.mark.usefixtures("only_small_counts_hidden")
+@pytest.mark.parametrize(("leak", "fault"), [(subtypes, "events is 2"), (prevalent_cases, "cases is 3")])
+def test_the_auditor_finds_each_leak_when_only_small_counts_are_hidden(leak, fault, tmp_path):
+    assert any(f"{fault}, and is seen to be small" in found for found in audit_of_towns(*leak(), tmp_path))
+
+
+@pytest.mark.usefixtures("only_small_counts_hidden")
+def test_the_auditor_finds_what_follows_in_a_drawn_study_when_only_small_counts_are_hidden(tmp_path):
     study, people = draw(2)
     faults = audit(persontime.run(study).write(tmp_path / "out"), truth_of(study, people))
-    assert any("is seen to be small" in fault for fault in faults)
+    assert any("is small, and is seen to be" in fault for fault in faults)
     assert any("is hidden, and is seen to be" in fault for fault in faults)

@@ -122,6 +122,79 @@ def test_a_rare_outcome_takes_nothing_from_a_common_one():
     assert hidden(run(outcomes=outcomes)["rates"], "outcome") == ["fall", "fall"]
 
 
+def two_leave_at_their_fall(others_leave):
+    """The ledger has 100 falls, and 98 persons with time after one. So 2 fell on their last day."""
+    data = pl.DataFrame({"came": 0.0, "fell": [0.5] * 100 + [None] * 100, "left": [0.5] * 2 + list(others_leave)})
+    data = data.with_columns(town=pl.int_range(200) % 100 // 25, ate=pl.int_range(200) % 25 < 12)
+    return run(data, outcomes={"fall": {"at": "fell"}}, analyses={"rates": {"by": "town"}, "meals": {"by": "ate"}})
+
+
+def test_only_the_persons_of_a_row_are_hidden_where_that_is_enough():
+    result = two_leave_at_their_fall(np.linspace(1, 2, 198))
+    assert result.ledger.filter(rule="after_event").select("persons", "events").rows() == [(None, 0)]
+    assert result["rates"]["events"].to_list() == [25] * 4
+    assert any("leaves some numbers of persons empty" in note and "ledger" in note for note in result.notes)
+
+
+def test_the_time_of_a_row_is_hidden_with_its_persons_where_all_have_the_same():
+    result = two_leave_at_their_fall([1.5] * 198)
+    assert hidden(result.ledger, "rule")
+    assert result.ledger.filter(rule="after_event")["person_time"].to_list() == [None]
+
+
+def run_large(**analyses):
+    """30,000 persons, of whom 3 live in Eke, and 2 have eaten by one record and not by the other."""
+    random, size = np.random.default_rng(0), 30_000
+    left = random.uniform(1, 10, size)
+    data = pl.DataFrame(
+        {
+            "town": ["Eke"] * 3 + list(random.choice(list("ABCDEFGH"), size - 3)),
+            "ate": random.integers(0, 2, size),
+            "born": -random.uniform(20, 80, size),
+            "left": left,
+            "fell": pl.Series(np.where(random.random(size) < 0.1, left / 2, np.nan), nan_to_null=True),
+        }
+    )
+    data = data.with_columns(ate=data["ate"].scatter([10, 11], 0)).with_columns(
+        ate_too=pl.col("ate") + pl.int_range(size).is_between(10, 11)
+    )
+    return run(
+        persons={"data": data, "entry": 0, "exit": "left", "birth": "born"},
+        outcomes={"fall": {"at": "fell"}},
+        scales={"age": {"kind": "age", "breaks": [0, 40, 50, 60, 70]}, "year": {"kind": "since", "every": 2}},
+        analyses={"towns": {"by": "town"}, "ages": {"by": ["age", "ate"]}, **analyses},
+    )
+
+
+def test_two_persons_between_two_tables_are_found_among_many():
+    result = run_large(years={"by": "year"}, meals={"by": "ate"}, again={"by": "ate_too"})
+    assert result["meals"]["persons"].null_count() == 2 or result["again"]["persons"].null_count() == 2
+
+
+def test_a_large_study_keeps_all_but_its_small_counts_and_their_shields():
+    effect, model = (
+        {"kind": "compare", "exposure": "ate", "adjust": ["age"]},
+        {"kind": "poisson", "formula": "ate + age"},
+    )
+    result = run_large(effect=effect, model=model)
+    assert [name for name in result if result[name]["suppressed"].any()] == ["towns"]
+    # One other town may shield its persons, and one its events.
+    assert len(hidden(result["towns"])) <= 3
+    assert "Eke" in hidden(result["towns"])
+
+
+@pytest.mark.parametrize("name", ["measure", "cases", "time", "at", "expected"])
+def test_the_name_of_a_split_changes_nothing(name):
+    data = people().with_columns(pl.col("town").rank("dense"))
+
+    def rows(by):
+        analyses = {"model": {"kind": "poisson", "formula": "ate", "by": by}, "rates": {"by": by}}
+        result = run(data.rename({"town": by}), {"round_to": 5}, analyses=analyses)
+        return {table: result[table].rows() for table in result}
+
+    assert rows(name) == rows("town")
+
+
 def test_a_few_without_the_condition_are_a_small_count():
     result = run(people(TOWNS | {"Eke": (137, 135)}), analyses={"share": {"kind": "prevalence", "by": "town"}})
     assert "Eke" in hidden(result["share"])
@@ -204,7 +277,7 @@ def test_no_output_has_the_size_or_the_hash_of_an_input(tmp_path):
     book = [str(row) for sheet in openpyxl.load_workbook(out / "tables.xlsx") for row in sheet.values]
     assert "people.csv" in (out / "report.html").read_text(encoding="utf-8")
     assert not any(digest.encode() in file for file in files_in(out).values())
-    assert digest not in "".join(book)
+    assert digest not in "".join([*book, repr(result), result._repr_html_()])
 
 
 def test_a_table_of_an_unknown_shape_is_withheld(monkeypatch):

@@ -79,11 +79,11 @@ def most(target, known):
 
 def faults(people, result, design):
     rows, sums = cells(result, design)
-    hidden = np.array([row["suppressed"] for row in rows])
     counts = people.group_by(KINDS.columns).agg(events=pl.col("fell").sum(), persons=pl.len())
     counts = KINDS.join(counts, on=KINDS.columns, how="left", maintain_order="left").fill_null(0)
     for measure in ("events", "persons"):
         truth = sums @ counts[measure].to_numpy()
+        hidden = np.array([row["suppressed"] or row[measure] is None for row in rows])
         assert [row[measure] for row in rows] == [None if hide else n for hide, n in zip(hidden, truth, strict=True)]
         # The reader also knows which hidden cells are not zero. No cell is larger than a million.
         known = LinearConstraint(sums, np.where(hidden, truth > 0, truth), np.where(hidden, 1e6, truth))

@@ -5,7 +5,7 @@ import tempfile
 import polars as pl
 import pytest
 from support.command import persontime as command
-from support.everything import assert_identical, everything, with_sources
+from support.everything import assert_identical, everything, protected, with_sources
 
 import persontime
 from persontime.api.running import execute
@@ -41,6 +41,14 @@ def spill_files(monkeypatch):
 def test_every_analysis_is_identical_through_buckets_on_disk(study, in_memory, spill_files):
     assert_identical(persontime.run(study, memory="1MB"), in_memory)
     assert len(spill_files) == 1
+
+
+def test_the_same_counts_are_hidden_through_buckets_on_disk(study, monkeypatch, spill_files):
+    keys = protected(study, monkeypatch)
+    wanted = persontime.run(keys)
+    assert_identical(persontime.run(keys, memory="1MB"), wanted)
+    assert len(spill_files) == 1
+    assert {name.partition("_")[0] for name in wanted} == {*keys["analyses"], "ledger"}
 
 
 def test_a_study_that_fits_its_budget_never_touches_the_disk(study, spill_files):

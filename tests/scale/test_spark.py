@@ -11,7 +11,7 @@ import polars as pl
 import psutil
 import pytest
 from support.command import persontime as command
-from support.everything import assert_identical, everything, with_sources
+from support.everything import assert_identical, everything, protected, with_sources
 
 import persontime
 from persontime.analyses import runner
@@ -74,6 +74,11 @@ def local(name, rows):
 def test_every_analysis_of_parquet_files_is_identical(spark, study, monkeypatch):
     monkeypatch.setattr(spark_sources, "CHUNK_ROWS", 2000)
     assert_identical(persontime.run(study, spark=spark), persontime.run(study))
+
+
+def test_the_same_counts_are_hidden(spark, study, monkeypatch):
+    keys = protected(study, monkeypatch)
+    assert_identical(persontime.run(keys, spark=spark), persontime.run(keys))
 
 
 def test_an_export_has_the_same_rows(spark, study, tmp_path):

@@ -62,6 +62,15 @@ def with_sources(study, source):
     return changed(tomllib.loads(study.read_text()))
 
 
+def protected(study, monkeypatch):
+    """The study under `[disclosure]`, which is made to sweep a sample first as it does for a large one."""
+    monkeypatch.setattr("persontime.result.disclosure.atoms._LEAST_SAMPLE", 1)
+    keys = with_sources(study, lambda path: {"file": path})
+    analyses = {name: keys["analyses"][name] for name in ("effect", "risks", "moves", "adherence")}
+    analyses["effect"] |= {"outcome": "bleed"}
+    return keys | {"analyses": analyses, "disclosure": {}}
+
+
 def assert_identical(found, wanted):
     """The same tables to the last bit, and the same notes."""
     assert list(found) == list(wanted)

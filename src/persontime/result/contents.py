@@ -7,6 +7,7 @@ from typing import Any, Self
 from persontime.analyses.findings import Table
 from persontime.analyses.runner import Run
 from persontime.notes import Note
+from persontime.result.disclosure.shapes import shape_of
 from persontime.version import __version__
 
 SUPPRESSED = "suppressed"
@@ -25,11 +26,9 @@ class Contents:
         """The contents of a run. Disclosure control is applied here, so that nothing can show what it hides."""
         cohort, inputs = run.cohort, run.cohort.reader.inputs()
         if cohort.design.disclosure:
-            from persontime.result.disclosure.atoms import find_atoms
             from persontime.result.disclosure.protection import protected
 
-            run, inputs = protected(run, *find_atoms(run), cohort.design.disclosure), list(map(_released, inputs))
-            cohort.reader.check_unchanged()
+            run, inputs = protected(run, cohort.design.disclosure), list(map(_released, inputs))
         study = cohort.design.model_dump(mode="json", exclude_none=True)
         about = {
             "product_version": __version__,
@@ -68,7 +67,7 @@ class Contents:
 
 def is_amount(table: Table, column: str) -> bool:
     """Whether a column holds counts, time or estimates, and not the levels that name a row."""
-    return column not in (*table.by, "level", "time", "at") and table.frame[column].dtype.is_numeric()
+    return column not in (*table.by, *shape_of(table).labels) and table.frame[column].dtype.is_numeric()
 
 
 def _released(facts: dict[str, Any]) -> dict[str, Any]:

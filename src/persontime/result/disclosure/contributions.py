@@ -86,7 +86,7 @@ def _(analysis: Compare | NestedCaseControl, tables: Tables, cohort: Cohort, pla
 
 @contributions.register
 def _(analysis: Poisson, tables: Tables, cohort: Cohort, place: str) -> Contributions:
-    splits, jobs = analysis.own_splits()["formula"], []
+    splits, jobs = analysis.own_splits()["formula"], list[PartsJob]()
     for (outcome,), rows in tables["model_counts"].frame.group_by("outcome", maintain_order=True):
         categories = [name for name in splits if name in rows["term"].to_list()]
         # The model leaves out the time in which a number is missing.

@@ -1,7 +1,7 @@
 """Finds the estimates from which a hidden or small count could be worked out."""
 
 from collections import Counter
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import polars as pl
@@ -10,6 +10,11 @@ from persontime.result.disclosure.release import EVENTS, PERSONS, SUMS, Released
 
 # The events, persons and time of cells.
 Sums = Collection[tuple[float, ...]]
+
+
+def comparable(sums: Iterable[float]) -> tuple[float, ...]:
+    """Sums without their last digits, which depend on the order of addition where they are huge."""
+    return tuple(float(f"{each:.11g}") for each in sums)
 
 
 def revealing_rows(
@@ -50,10 +55,12 @@ def _resting_on_hidden(
         of_group = lost.setdefault(tuple(row[key] for key in keys), [])
         if (counts.name, number) in hidden:
             of_group.append(counts.level_among(row, estimates))
-    column, prefix = estimates.shape.of_all_levels or ("", "")
+    shape = estimates.shape
     for number, row in enumerate(estimates.table.frame.iter_rows(named=True)):
-        pair = estimates.level(row), row.get(estimates.shape.reference or "")
-        uses_all = of_all_levels or None in pair or (column and row[column].startswith(prefix))
+        pair = estimates.level(row), row.get(shape.reference or "")
+        uses_all = (
+            of_all_levels or None in pair or (shape.measure and row[shape.measure].startswith(shape.of_all_levels))
+        )
         # A group with no counts cannot be judged.
         for level in lost.get(tuple(row[key] for key in keys), [None]):
             if uses_all or level is None or any(_same_level(level, each) for each in pair):
@@ -83,7 +90,7 @@ def _solvable(
     rows = Counter(main.table.frame.select(keys).rows()) + Counter(counts.table.frame.select(keys).rows())
     unknown, sensitive = Counter[tuple[Any, ...]](), set()
     for group, sums in zip(strata.select(keys).rows(), strata.select(SUMS.values()).rows(), strict=True):
-        if (sums := tuple(map(float, sums))) not in shown:
+        if (sums := comparable(sums)) not in shown:
             unknown[group] += 1
             if sums in hidden or 0 < sums[0] < least[EVENTS] or 0 < sums[1] < least[PERSONS]:
                 sensitive.add(group)

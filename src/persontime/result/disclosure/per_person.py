@@ -75,8 +75,8 @@ def _tabulated(batch: Batch, outcome: str, splits: Sequence[Split], where: Seque
         rows = rows.join(batch.tally_outcome(outcome, [EACH_ROW], condition).frame, on=PERSON, how="semi")
     among = pl.col("events") <= pl.col("persons")
     others = pl.col("persons") - pl.col("events") * among
-    cases = {PERSON: 2 * pl.col(PERSON), COPIES: "events", "events": 1, "persons": among, TICKS: 0}
-    rest = {PERSON: 2 * pl.col(PERSON) + 1, COPIES: others.clip(1), "events": 0, "persons": others > 0}
+    cases: dict[str, Any] = {PERSON: 2 * pl.col(PERSON), COPIES: "events", "events": 1, "persons": among, TICKS: 0}
+    rest: dict[str, Any] = {PERSON: 2 * pl.col(PERSON) + 1, COPIES: others.clip(1), "events": 0, "persons": others > 0}
     return pl.concat([rows.with_columns(**cases), rows.with_columns(**rest)], how="vertical_relaxed")
 
 
@@ -121,9 +121,10 @@ def prevalence(
     batch: Batch,
 ) -> Parts:
     """The cases and the population, at each moment or over the period."""
+    points: list[Any] = [None] if moments is None else moments.to_list()
     for outcome in outcomes:
         population, ill = batch.rules.population(outcome), prevalent._illnesses(batch, outcome)
-        for number, at in enumerate([None] if moments is None else moments):
+        for number, at in enumerate(points):
             if isinstance(when, prevalent.Period):
                 present = prevalent._whole_periods(population, splits, batch.timeline) if when.whole else population
             elif isinstance(when, prevalent.Ages):

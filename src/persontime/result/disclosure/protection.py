@@ -11,14 +11,17 @@ from persontime.analyses.runner import Run
 from persontime.errors import StudyError
 from persontime.notes import Note
 from persontime.result.contents import SUPPRESSED
-from persontime.result.disclosure.hiding import rows_to_hide
+from persontime.result.disclosure.atoms import find_atoms
+from persontime.result.disclosure.hiding import minimums, rows_to_hide
 from persontime.result.disclosure.release import EVENTS, PERSONS, Atoms, ReleasedTable, Row, cell_blocks
 from persontime.result.disclosure.rounding import rounded
 from persontime.study.disclosure import Disclosure
 
 
-def protected(run: Run, tables: Sequence[ReleasedTable], atoms: Atoms, rules: Disclosure) -> Run:
+def protected(run: Run, rules: Disclosure) -> Run:
     """The run with its tables and notes made fit to release."""
+    tables, atoms = find_atoms(run, max(minimums(rules).values()))
+    run.cohort.reader.check_unchanged()
     for table in tables:
         if SUPPRESSED in table.table.frame.columns:
             raise StudyError(
@@ -26,14 +29,20 @@ def protected(run: Run, tables: Sequence[ReleasedTable], atoms: Atoms, rules: Di
                 f'name. Rename it; for a column, add my_{SUPPRESSED} = "{SUPPRESSED}" under [persons.derive].'
             )
     tables, atoms = _accounted_for(tables, atoms)
-    hidden = rows_to_hide(tables, atoms, rules)
+    hidden, without_persons = rows_to_hide(tables, atoms, rules)
     tables = rounded(tables, rules.round_to) if rules.round_to else tables
-    safe = {table.name: _blanked(table, hidden) for table in tables}
+    safe = {table.name: _blanked(table, hidden, without_persons) for table in tables}
     if rules.allow_individuals:
         safe |= {name: table for name, table in run.tables.items() if table.individual}
     safe = {name: safe[name] for name in run.tables if name in safe}
     analyses = {name: (method, [n for n in names if n in safe]) for name, (method, names) in run.analyses.items()}
-    return replace(run, tables=safe, analyses=analyses, notes=list(dict.fromkeys(_notes(run, safe, hidden))))
+    notes = list(dict.fromkeys(_notes(run, safe, hidden)))
+    if names := ", ".join(name for name in safe if any(name == table for table, _ in without_persons)):
+        text = (
+            f"[disclosure] leaves some numbers of persons empty, since a small count would follow from them: {names}."
+        )
+        notes.append(Note.of("withheld", text))
+    return replace(run, tables=safe, analyses=analyses, notes=notes)
 
 
 def _accounted_for(tables: Sequence[ReleasedTable], atoms: Atoms) -> tuple[list[ReleasedTable], Atoms]:
@@ -49,10 +58,13 @@ def _accounted_for(tables: Sequence[ReleasedTable], atoms: Atoms) -> tuple[list[
     return [table for table in tables if table.analysis not in unexplained], replace(atoms, adds=adds)
 
 
-def _blanked(table: ReleasedTable, hidden: set[Row]) -> Table:
+def _blanked(table: ReleasedTable, hidden: set[Row], without_persons: set[Row]) -> Table:
     frame, ranked_by = table.table.frame, table.shape.ranked_by
     mask = pl.Series(SUPPRESSED, [(table.name, row) in hidden for row in range(frame.height)], pl.Boolean)
     frame = frame.with_columns(*(frame[column].set(mask, None) for column in table.amounts), mask)
+    emptied = pl.Series([(table.name, row) in without_persons for row in range(frame.height)], dtype=pl.Boolean)
+    persons = (table.column(counts, PERSONS) for counts in table.shape.persons_apart)
+    frame = frame.with_columns(frame[column.name].set(emptied, None) for column in persons if column is not None)
     if ranked_by:
         # The place of a row would bound its hidden or unrounded estimate.
         group = pl.struct(table.key_columns()).rle_id()

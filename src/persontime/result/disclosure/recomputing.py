@@ -1,13 +1,14 @@
 """Computes estimates again from rounded counts, since the exact ones would give the counts away."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import asdict, replace
+from dataclasses import asdict, astuple, replace
 from typing import Any
 
 import polars as pl
 
 from persontime.analyses.findings import Table
 from persontime.result.disclosure.release import ReleasedTable
+from persontime.result.disclosure.shapes import Quotient, Ratio
 from persontime.stats.estimate import UNKNOWN, Estimate
 from persontime.stats.proportions import proportion_limits
 from persontime.stats.rate_comparison import compare_rates
@@ -15,7 +16,6 @@ from persontime.stats.rates import rate_limits
 from persontime.stats.risk_comparison import compare_risks, fisher_p
 
 Values = dict[str, Any]
-_SIDES = ("unexposed", "exposed")
 
 
 def recomputed(table: ReleasedTable, exact: Table, counts: ReleasedTable | None) -> Table:
@@ -31,84 +31,72 @@ def recomputed(table: ReleasedTable, exact: Table, counts: ReleasedTable | None)
 
 
 class _Formulas:
-    """The formulas that a shape can name. Each takes a row with rounded counts, and the exact row."""
+    """The estimates that a shape declares, from a row with rounded counts."""
 
     def __init__(self, table: ReleasedTable, counts: ReleasedTable | None) -> None:
         self._table, self._counts, self._ci_method = table, counts, table.method.ci_method
         self._per, self._confidence = table.table.per or 1, table.table.confidence or 0.95
+        self._amounts = table.amounts
         self._compared: dict[tuple[Any, ...], dict[tuple[str | None, str], Estimate]] = {}
 
     def estimates(self, row: Values, exact: Values) -> Values:
-        shape = self._table.shape
-        found = getattr(self, f"_{shape.formula}")(row, exact) if shape.formula and not self._table.is_adjusted else {}
-        for name, (part, whole) in shape.quotients.items():
-            if name in self._table.amounts:
-                found |= _over([name], [row[part] * (self._per if whole == shape.counts[0].time else 1)], row[whole])
-        return found
+        shape, adjusted = self._table.shape, self._table.is_adjusted
+        found: Values = dict.fromkeys(shape.emptied)
+        for quotient in shape.quotients:
+            if quotient.columns[0] in self._amounts and (quotient.is_crude or not adjusted) and row[quotient.size]:
+                found |= zip(quotient.columns, self._quotient(quotient, row, exact), strict=False)
+        if shape.ratio and not adjusted:
+            found |= self._ratio(shape.ratio, row)
+        return found | (self._comparison(row) if shape.measure and not adjusted else {})
 
     def _is_robust(self, row: Values) -> bool:
         return row.get("outcome") in self._table.method.robust
 
-    def _count_limits(self, row: Values, exact: Values, count: str, estimate: str) -> tuple[float, float]:
-        method = {None: "exact", "robust": "exact", "wald": "log_wald"}.get(self._ci_method)
-        lower, upper = map(float, rate_limits(row[count], 1, method or self._ci_method, self._confidence))
-        if not (self._is_robust(row) and exact[estimate] and exact["upper"]):
+    def _quotient(self, quotient: Quotient, row: Values, exact: Values) -> list[float]:
+        count, size = row[quotient.count], row[quotient.size]
+        if quotient.is_share:
+            limits = proportion_limits(count, size, self._ci_method or "wilson", self._confidence)
+            return [count / size, *map(float, limits)]
+        counts = [count, *(self._count_limits(count, row, exact) if len(quotient.columns) > 1 else ())]
+        per = self._per if any(quotient.size == each.time for each in self._table.shape.counts) else 1
+        return [(each - (row[quotient.expected] if quotient.expected else 0)) / (size / per) for each in counts]
+
+    def _count_limits(self, count: int, row: Values, exact: Values) -> tuple[float, float]:
+        method = {"robust": "exact", "wald": "log_wald"}.get(self._ci_method or "", self._ci_method or "exact")
+        lower, upper = map(float, rate_limits(count, 1, method, self._confidence))
+        estimate, *limits = (exact[name] for name in self._table.shape.quotients[0].columns)
+        if not (self._is_robust(row) and estimate and limits[1]):
             return lower, upper
         # Robust limits do not follow from the counts, so they keep their ratio to the estimate, roughly.
-        low, high = (float(f"{exact[limit] / exact[estimate]:.2g}") * row[count] for limit in ("lower", "upper"))
+        low, high = (float(f"{limit / estimate:.2g}") * count for limit in limits)
         return min(lower, low), max(upper, high)
 
-    def _rate(self, row: Values, exact: Values) -> Values:
-        counts = row["events"], *self._count_limits(row, exact, "events", "rate")
-        return _over(("rate", "lower", "upper"), counts, row["person_time"] / self._per)
+    def _ratio(self, ratio: Ratio, row: Values) -> Values:
+        sides = self._table.shape.counts[1::-1]
+        events, sizes = [row[str(side.events)] for side in sides], [row[str(s.time or s.persons)] for s in sides]
+        found: Values = {}
+        if ratio.share and sum(events):
+            keys = self._table.key_columns(*(key for key in sides[0].keys if key in sides[1].keys))
+            # With a third level, the events of all are not in the row.
+            if len(list(_rows_like(self._table.table, row, keys))) == 1:
+                found[ratio.share] = events[1] / sum(events)
+        if sides[0].time:
+            ratios = compare_rates(_column(events), _column(sizes), 0, self._ci_method or "exact", self._confidence)
+            found |= zip(ratio.columns, astuple(ratios.get((1, "rate_ratio"), UNKNOWN)), strict=False)
+        elif all(sizes):
+            estimate = compare_risks(_column(events), _column(sizes), 0, self._confidence)[1, "risk_ratio"]
+            found |= zip(ratio.columns, astuple(replace(estimate, p=min(fisher_p(events, sizes), 1.0))), strict=False)
+        return found
 
-    def _smr(self, row: Values, exact: Values) -> Values:
-        counts = row["observed"], *self._count_limits(row, exact, "observed", "smr")
-        excess = [count - row["expected"] for count in counts]
-        return (
-            _over(("smr", "lower", "upper"), counts, row["expected"])
-            | _over(("excess_rate", "excess_lower", "excess_upper"), excess, row["person_time"] / self._per)
-            | {"p": None}
-        )
-
-    def _prevalence(self, row: Values, _: Values) -> Values:
-        return self._share("prevalence", row["cases"], row["persons"])
-
-    def _risk(self, row: Values, _: Values) -> Values:
-        return self._share("risk", row["events"], row["persons_at_risk"])
-
-    def _share(self, name: str, part: int, whole: int) -> Values:
-        if not whole:
-            return {}
-        lower, upper = proportion_limits(part, whole, self._ci_method or "wilson", self._confidence)
-        return {name: part / whole, "lower": float(lower), "upper": float(upper)}
-
-    def _attack_rates(self, row: Values, _: Values) -> Values:
-        cases, persons = ([row[f"{side}_{count}"] for side in _SIDES] for count in ("cases", "persons"))
-        found = _over(["case_share"], cases[1:], sum(cases)) if self._is_two_sided(row) else {}
-        if not all(persons):
-            return found
-        ratio = compare_risks(_column(cases), _column(persons), 0, self._confidence)[1, "risk_ratio"]
-        return found | asdict(ratio) | {"risk_ratio": ratio.estimate, "p": min(fisher_p(cases, persons), 1.0)}
-
-    def _is_two_sided(self, row: Values) -> bool:
-        return sum(1 for _ in _rows_like(self._table.table, row, self._table.key_columns("exposure"))) == 1
-
-    def _rate_ratio(self, row: Values, _: Values) -> Values:
-        events, time = ([row[f"{side}_{amount}"] for side in _SIDES] for amount in ("events", "time"))
-        found = compare_rates(_column(events), _column(time), 0, self._ci_method, self._confidence)
-        ratio = found.get((1, "rate_ratio"), UNKNOWN)
-        return asdict(ratio) | {"rate_ratio": ratio.estimate}
-
-    def _comparison(self, row: Values, _: Values) -> Values:
+    def _comparison(self, row: Values) -> Values:
         if self._is_robust(row) or self._counts is None:
             return {}
-        keys = self._table.key_columns()
+        keys, shape = self._table.key_columns(), self._table.shape
         if (group := tuple(row[key] for key in keys)) not in self._compared:
             cells = list(_rows_like(self._counts.table, row, keys))
-            self._compared[group] = self._compare(self._counts, cells, row["reference"])
-        found = self._compared[group].get((self._table.level(row), row["measure"]))
-        if found and row["measure"] == "rate_difference":
+            self._compared[group] = self._compare(self._counts, cells, row[str(shape.reference)])
+        found = self._compared[group].get((self._table.level(row), row[str(shape.measure)]))
+        if found and row[str(shape.measure)] == "rate_difference":
             found = found.through(lambda rate: rate * self._per)
         return asdict(found) if found else {}
 
@@ -121,7 +109,7 @@ class _Formulas:
         levels = [counts.level_among(cell, self._table) for cell in cells]
         if reference not in (names := [level or "(empty)" for level in levels]):
             return {}
-        events, sizes = (_column([cell[name] for cell in cells]) for name in ("events", size))
+        events, sizes = (_column([cell[name] for cell in cells]) for name in (str(columns.events), size))
         found = (
             compare_rates(events, sizes, names.index(reference), self._ci_method or "exact", self._confidence)
             if columns.time
@@ -132,10 +120,6 @@ class _Formulas:
 
 def _rows_like(table: Table, row: Values, keys: Sequence[str]) -> Iterator[Values]:
     return (other for other in table.frame.iter_rows(named=True) if all(other[key] == row[key] for key in keys))
-
-
-def _over(names: Sequence[str], amounts: Sequence[float], size: float) -> Values:
-    return {name: amount / size for name, amount in zip(names, amounts, strict=True)} if size else {}
 
 
 def _column(values: Sequence[float]) -> list[list[float]]:

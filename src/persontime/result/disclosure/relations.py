@@ -15,7 +15,8 @@ class Relations:
     """The relations between the rows of a matrix, which has a row for each number and a column for each atom."""
 
     def __init__(self, matrix: csr_array) -> None:
-        self._matrix = _unit_rows(matrix)
+        self._scales = _scales(matrix)
+        self._matrix = csr_array(diags_array(self._scales) @ matrix)
         self._count, self._random = matrix.shape[0], np.random.default_rng(0)
         products = self._matrix @ self._matrix.T + _RIDGE * eye_array(self._count)
         self._solve = splu(products.tocsc(), diag_pivot_thresh=0, options={"SymmetricMode": True}).solve
@@ -37,14 +38,22 @@ class Relations:
         changes = self._random.normal(size=(self._matrix.shape[1], 2))
         for _ in range(_PASSES):
             changes -= self._projected(changes)
-        marks: Mask = abs(_unit_rows(others) @ changes).max(axis=1) < 100 * _TOLERANCE
+        marks: Mask = abs(others @ changes).max(axis=1) * _scales(others) < 100 * _TOLERANCE
         return marks
+
+    def probes(self) -> Floats:
+        """Random weights of the numbers. The mean square of a column's weighted sums estimates its leverage.
+
+        A column that breaks one of the relations has a huge leverage.
+        """
+        atoms, numbers = (self._random.normal(size=(size, _PROBES)) for size in reversed(self._matrix.shape))
+        probes: Floats = self._solve(self._matrix @ atoms + _RIDGE**0.5 * numbers) * self._scales[:, None]
+        return probes
 
     def leverage_reaches(self, levels: Floats) -> Mask:
         """Marks the atoms whose leverage is at least their level."""
-        # Random projections give a rough leverage, so that few atoms need the exact one.
-        rough = sum(self._projected(self._random.normal(size=len(levels))) ** 2 for _ in range(_PROBES)) / _PROBES
-        near, reached, columns = np.flatnonzero(rough > levels / 3), np.zeros(len(levels), bool), self._matrix.tocsc()
+        columns, reached = self._matrix.tocsc(), np.zeros(len(levels), bool)
+        near = np.flatnonzero(may_reach(columns.T @ (self.probes() / self._scales[:, None]), levels))
         for atoms in np.array_split(near, len(near) // _PROBES + 1):
             own = columns[:, atoms].toarray()
             reached[atoms] = (own * self._solve(own)).sum(axis=0) > levels[atoms] * 0.99
@@ -55,6 +64,13 @@ class Relations:
         return projected
 
 
-def _unit_rows(matrix: csr_array) -> csr_array:
+def may_reach(probed: Floats, levels: Floats | float) -> Mask:
+    """Marks the rows whose leverage may reach a level. The estimate falls to a third once in ten million times."""
+    marks: Mask = (probed**2).mean(axis=1) > levels / 3
+    return marks
+
+
+def _scales(matrix: csr_array) -> Floats:
+    """The factors that give each row a length of one."""
     lengths = np.sqrt(matrix.multiply(matrix).sum(axis=1))
-    return csr_array(diags_array(1 / np.where(lengths > 0, lengths, 1)) @ matrix)
+    return 1 / np.where(lengths > 0, lengths, 1)

@@ -4,18 +4,22 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
 import polars as pl
-from scipy.sparse import csr_array
+from scipy.sparse import csr_array, diags_array, vstack
 
 from persontime.analyses.findings import Table
 from persontime.engine.arrays import Floats
-from persontime.result.disclosure.shapes import SHAPES, Counts, Shape
+from persontime.result.contents import is_amount
+from persontime.result.disclosure.shapes import Counts, Shape, shape_of
 
 MEASURES = EVENTS, PERSONS, TIME = "events", "persons", "time"
 # The names under which a frame has the measures. No split may take them.
 SUMS = {EVENTS: "events", PERSONS: "persons", TIME: "_ticks"}
 # A table's name and a row of it. A row is hidden whole.
 Row = tuple[str, int]
+# Counting a larger atom as this many can only raise the leverage of the others, and keeps the arithmetic precise.
+_LARGE_ATOM = 1000
 
 
 @dataclass(frozen=True)
@@ -41,7 +45,7 @@ class ReleasedTable:
     @property
     def shape(self) -> Shape:
         """The roles of its columns."""
-        return SHAPES[self.table.shape]
+        return shape_of(self.table)
 
     @property
     def is_adjusted(self) -> bool:
@@ -51,8 +55,7 @@ class ReleasedTable:
     @property
     def amounts(self) -> list[str]:
         """The columns of counts, time and estimates."""
-        labels = (*self.table.by, *self.shape.labels)
-        return [name for name, kind in self.table.frame.schema.items() if kind.is_numeric() and name not in labels]
+        return [name for name in self.table.frame.columns if is_amount(self.table, name)]
 
     def key_columns(self, *further: str) -> list[str]:
         """The columns that name a group of rows, with those of `further` that the table has."""
@@ -95,6 +98,18 @@ class Atoms:
         """Each cell's events, persons or time."""
         totals: Floats = (self.adds[measure] @ self.sizes).round()
         return totals
+
+    def weights(self) -> Floats:
+        """What each atom weighs in a leverage. A person with several events weighs less, as if each were a person."""
+        events = self.adds[EVENTS].tocoo()
+        most = np.ones(len(self.sizes))
+        np.maximum.at(most, events.col, events.data)
+        weights: Floats = np.minimum(self.sizes, _LARGE_ATOM) / most
+        return weights
+
+    def weighted(self) -> csr_array:
+        """The events and then the persons of all cells, with each atom scaled by the root of its weight."""
+        return csr_array(vstack([self.adds[EVENTS], self.adds[PERSONS]]) @ diags_array(np.sqrt(self.weights())))
 
 
 def cell_blocks(tables: Sequence[ReleasedTable]) -> Iterator[tuple[ReleasedTable, Counts, range]]:

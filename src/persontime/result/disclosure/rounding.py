@@ -26,7 +26,8 @@ def _coarse(released: ReleasedTable, step: int) -> Table:
     table, shape = released.table, released.shape
     kept = (*shape.unrounded, *(counts.time for counts in shape.counts))
     named = [name for counts in shape.counts for name in (counts.events, counts.persons)]
-    limits = table.frame.select("lower", "upper").rows() if "lower" in table.frame else [(0, 0)] * table.frame.height
+    has_limits = set(shape.limits) <= set(released.amounts)
+    limits = table.frame.select(shape.limits).rows() if has_limits else [(0, 0)] * table.frame.height
     frame = table.frame.with_columns(
         _nearest(column, step)
         if column.name in named

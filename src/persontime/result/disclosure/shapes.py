@@ -1,6 +1,10 @@
 """What each shape of table declares about its columns. A table whose shape is not here is withheld."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
+
+from persontime.analyses.findings import Table
+
+_LIMITS = ("lower", "upper")
 
 
 @dataclass(frozen=True)
@@ -21,6 +25,29 @@ class Counts:
 
 
 @dataclass(frozen=True)
+class Quotient:
+    """Columns that hold a count, less any `expected`, over a size: the estimate, and any lower and upper limit."""
+
+    columns: tuple[str, ...]
+    count: str
+    size: str
+    expected: str | None = None
+    # Whether the count is of some of the persons in the size. If not, it is a Poisson count.
+    is_share: bool = False
+    # Whether it is a quotient even where the other estimates of the table are adjusted.
+    is_crude: bool = False
+
+
+@dataclass(frozen=True)
+class Ratio:
+    """Columns that compare the first group of counts in a row with the second."""
+
+    columns: tuple[str, ...]
+    # The column of the first group's share of the events of both.
+    share: str | None = None
+
+
+@dataclass(frozen=True)
 class Shape:
     """The roles of a table's columns. Columns that a table lacks are passed over."""
 
@@ -30,10 +57,12 @@ class Shape:
     labels: tuple[str, ...] = ()
     # Numeric columns, other than time, that say nothing of events or persons and so are never rounded.
     unrounded: tuple[str, ...] = ()
-    # The formula in `recomputing` that gives the estimates from rounded counts.
-    formula: str | None = None
-    # Columns that are one column over another, even where the other estimates are adjusted.
-    quotients: dict[str, tuple[str, str]] = field(default_factory=dict)
+    # The confidence limits of its main estimate.
+    limits: tuple[str, str] = _LIMITS
+    # The estimates that are computed again from rounded counts, and the columns that are then left empty.
+    quotients: tuple[Quotient, ...] = ()
+    ratio: Ratio | None = None
+    emptied: tuple[str, ...] = ()
     # The column by whose falling values the rows of each group are ordered.
     ranked_by: str | None = None
     # The columns of the level that an estimate is about, in order of preference, and of the level it is compared with.
@@ -41,39 +70,58 @@ class Shape:
     reference: str | None = None
     # The column that names a model's term.
     term: str | None = None
-    # A column, and how its values begin, where an estimate uses the counts of every level.
-    of_all_levels: tuple[str, str] | None = None
+    # The column that names the measure by which a row compares two levels, and how those begin that use all levels.
+    measure: str | None = None
+    of_all_levels: tuple[str, ...] = ()
+    withheld: bool = False
+
+    @property
+    def persons_apart(self) -> list[Counts]:
+        """The counts whose persons no estimate uses, and so can be hidden while the row is shown."""
+        sizes = [quotient.size for quotient in self.quotients]
+        return [counts for counts in self.counts if counts.time and counts.persons not in (None, *sizes)]
 
 
-_RATE = Counts("events", "persons", "person_time")
 _SIDES = ("exposed", "unexposed")
+_COUNTS = Counts("events", "persons", "person_time")
+_RATE = Quotient(("rate", *_LIMITS), "events", "person_time")
 _OF_A_LEVEL = Shape(labels=("level", "at"), level=("level_label", "level"), reference="reference")
-_COMPARISON = replace(_OF_A_LEVEL, formula="comparison", of_all_levels=("measure", "population_"))
+_COMPARISON = replace(_OF_A_LEVEL, measure="measure", of_all_levels=("population_",))
 
 SHAPES = {
-    "ledger": Shape((replace(_RATE, keys=("rule",)),)),
-    "rates": Shape((_RATE,), formula="rate"),
-    "standardize": Shape((_RATE,), quotients={"crude": ("events", "person_time")}),
-    "smr": Shape((replace(_RATE, events="observed"),), unrounded=("expected",), formula="smr"),
-    "model_counts": replace(_OF_A_LEVEL, counts=(replace(_RATE, part="levels", keys=("term", "level_label")),)),
+    "ledger": Shape((replace(_COUNTS, keys=("rule",)),)),
+    "rates": Shape((_COUNTS,), quotients=(_RATE,)),
+    "standardize": Shape((_COUNTS,), quotients=(replace(_RATE, columns=("crude",), is_crude=True),)),
+    "smr": Shape(
+        (replace(_COUNTS, events="observed"),),
+        unrounded=("expected",),
+        quotients=(
+            Quotient(("smr", *_LIMITS), "observed", "expected"),
+            Quotient(("excess_rate", "excess_lower", "excess_upper"), "observed", "person_time", "expected"),
+        ),
+        emptied=("p",),
+    ),
+    "model_counts": replace(_OF_A_LEVEL, counts=(replace(_COUNTS, part="levels", keys=("term", "level_label")),)),
     "case_control_counts": Shape((Counts("cases"), Counts(persons="controls", part="controls"))),
     "bias": Shape(
         (
             *(Counts(f"{side}_events", time=f"{side}_time", part=side, keys=("method",)) for side in _SIDES),
             Counts(persons="immortal_persons", time="immortal_time", part="immortal"),
         ),
-        formula="rate_ratio",
+        ratio=Ratio(("rate_ratio", *_LIMITS)),
     ),
     "prevalence": Shape(
         (Counts("cases", "persons", keys=("at",)),),
         labels=("at",),
-        formula="prevalence",
-        quotients={"crude": ("cases", "persons")},
+        quotients=(
+            Quotient(("prevalence", *_LIMITS), "cases", "persons", is_share=True),
+            Quotient(("crude",), "cases", "persons", is_crude=True),
+        ),
     ),
     "risk": Shape(
         (Counts("events", "persons_at_risk", keys=("time",)), Counts(part="entered", implied="persons")),
         labels=("time",),
-        formula="risk",
+        quotients=(Quotient(("risk", *_LIMITS), "events", "persons_at_risk", is_share=True),),
     ),
     "outbreak": Shape(
         (
@@ -81,13 +129,13 @@ SHAPES = {
             Counts("unexposed_cases", "unexposed_persons", keys=("exposure", "reference")),
             Counts(keys=("exposure",), implied="events"),
         ),
-        formula="attack_rates",
-        quotients={f"{side}_risk": (f"{side}_cases", f"{side}_persons") for side in _SIDES},
+        quotients=tuple(Quotient((f"{s}_risk",), f"{s}_cases", f"{s}_persons", is_crude=True) for s in _SIDES),
+        ratio=Ratio(("risk_ratio", *_LIMITS, "p"), share="case_share"),
         ranked_by="risk_ratio",
     ),
     "transitions": Shape(
         (Counts("events", part="moves", keys=("from", "to")), Counts(None, "persons", "person_time", keys=("from",))),
-        formula="rate",
+        quotients=(_RATE,),
     ),
     "state_time": Shape(
         (
@@ -97,9 +145,9 @@ SHAPES = {
         )
     ),
     "adherence": Shape(
-        (replace(_RATE, events="adherent_persons"),),
+        (replace(_COUNTS, events="adherent_persons"),),
         unrounded=("covered_time",),
-        quotients={"adherent": ("adherent_persons", "persons")},
+        quotients=(Quotient(("adherent",), "adherent_persons", "persons"),),
     ),
     "compare": _COMPARISON,
     "compare_risks": _COMPARISON,
@@ -107,4 +155,11 @@ SHAPES = {
     "poisson": replace(_OF_A_LEVEL, term="term"),
     "tests": replace(_OF_A_LEVEL, unrounded=("df",)),
     "model_fit": Shape(unrounded=("parameters",)),
+    **dict.fromkeys(("risk_curve", "risk_follow_up", "state_occupation"), Shape(labels=("time",), withheld=True)),
+    **dict.fromkeys(("strata", "sample"), Shape(labels=("at",), withheld=True)),
 }
+
+
+def shape_of(table: Table) -> Shape:
+    """What a table declares."""
+    return SHAPES.get(table.shape, Shape(withheld=True))

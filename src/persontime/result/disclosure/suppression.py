@@ -4,12 +4,12 @@ For each sensitive number it finds the cheapest other data in which that number 
 that differs. A reader cannot tell that data from the true data.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 from scipy.optimize import linprog
-from scipy.sparse import csr_array, eye_array, hstack
+from scipy.sparse import csr_array, eye_array, hstack, vstack
 
 from persontime.engine.arrays import Floats, Ints, Mask
 from persontime.result.disclosure.relations import Relations
@@ -42,6 +42,13 @@ class Numbers:
         values: Floats = self.matrix @ self.sizes
         return values
 
+    def joined(self, matrix: csr_array, rows: Ints) -> "Numbers":
+        """With further numbers, which could be zero."""
+        floors = np.r_[self.floors, np.zeros(len(rows))]
+        return replace(
+            self, matrix=csr_array(vstack([self.matrix, matrix])), floors=floors, rows=np.r_[self.rows, rows]
+        )
+
     def protect(self, rises: Floats, *, from_bounds: bool = False) -> None:
         """Hides rows until each number could be larger by its rise, the upper protection level.
 
@@ -66,7 +73,7 @@ class Numbers:
         if wanted.any() and shown.any():
             wanted[wanted] = Relations(self.matrix[shown]).determine(self.matrix[wanted])
             # Any change will do, and a small one is never stopped by a number that cannot fall far.
-            self.protect(wanted * 0.01)
+            self.protect(np.where(wanted, 0.01, 0.0))
 
     def _only(self, numbers: Ints) -> "Numbers":
         """Some of the numbers, with the atoms that they cannot tell apart made one."""
@@ -74,7 +81,7 @@ class Numbers:
         atoms = np.unique(matrix.indices)
         names = (np.random.default_rng(0).random(len(numbers)) @ matrix)[atoms]
         _, first, merged = np.unique(names, return_index=True, return_inverse=True)
-        sizes = np.bincount(merged, self.sizes[atoms])
+        sizes = np.bincount(merged, self.sizes[atoms]).astype(np.float64)
         own = Numbers(matrix[:, atoms[first]], sizes, self.floors[numbers], self.rows[numbers], self.costs, self.hidden)
         if len(sizes) <= _MANY_ATOMS:
             return own
