@@ -8,7 +8,7 @@ import pytest
 from fuzz import odd
 from fuzz.judging import fuzz, run
 from fuzz.studies import as_csv, saved, tables
-from persontime.analyses.formula import Formula
+from persontime.analyses.models.formula import Formula
 from persontime.cohort.levels import reading_order, typed_range
 from persontime.cohort.resources import Resources
 from persontime.sources.numbers import parse_numbers

@@ -146,7 +146,7 @@ def test_a_table_of_an_unknown_shape_is_shown_without_a_picture(contents):
     about = contents.about | {"analyses": {"sites": contents.about["analyses"]["sites"]}}
     html = render(
         replace(
-            contents, about=about, tables=contents.tables | {"sites": replace(contents.tables["sites"], shape="new")}
+            contents, about=about, tables=contents.tables | {"sites": replace(contents.tables["sites"], shape=Shape.named("new"))}
         )
     )
     assert "site 19" in html

@@ -134,7 +134,7 @@ def test_the_references_are_the_sources_that_are_cited():
 
 def test_every_source_that_a_method_can_cite_has_a_reference():
     package = Path(persontime.__file__).parent
-    files = [*package.glob("analyses/*.py"), package / "report" / "methods.py"]
+    files = [*package.glob("analyses/**/*.py"), package / "report" / "methods.py"]
     code = re.sub(r'(?s:""".*?""")|# .*', "", "".join(file.read_text(encoding="utf-8") for file in files))
     name = r"[A-Z][A-Za-z]+"
     cited = set(re.findall(rf"{name}(?:, {name})?(?: and {name}| et al\.)? \(?\d{{4}}(?=\))", code))

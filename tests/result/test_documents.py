@@ -10,7 +10,7 @@ import pytest
 from markdown_it import MarkdownIt
 
 import persontime
-from persontime.report.wording import number
+from persontime.wording import number
 
 TEXTS = [
     "<script>alert(1)</script>",

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from persontime.analyses.model_inference import Model
+from persontime.analyses.models.inference import Model
 from persontime.stats.count_model import Counts, Fit
 from persontime.stats.standardized import WeightedProportions, WeightedRates
 

@@ -3,12 +3,12 @@
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from functools import partial
-from typing import Annotated, ClassVar, Self
+from typing import TYPE_CHECKING, Annotated, ClassVar, Self
 
 import polars as pl
 from pydantic import Field, model_validator
 
-from persontime.analyses.findings import Findings, Table
+from persontime.analyses.findings import Findings
 from persontime.cohort.batch import Batch, Where
 from persontime.cohort.cohort import Cohort
 from persontime.cohort.execution import Job
@@ -19,20 +19,30 @@ from persontime.sources import names_in
 from persontime.study.mistakes import KeyMistake
 from persontime.study.records import SomeOutcomes
 from persontime.study.section import Names, Per, Section
+from persontime.tables.shape import Shape
+from persontime.tables.table import ResultTable
 from persontime.units import Unit, per_person_time
 
 # The working columns of analyses, and what Polars takes for a pattern of columns.
 _RESERVED = re.compile(
     r"_(at_risk|cell|competing|copies|entered|events|everyone|group|left|lost|new|paused|planned|row|time|weight)"
-    r"|_(ended_)?in_gap|_competing_soon|_square\d|\*|\^.*\$"
+    r"|_variance|_(ended_)?in_gap|_competing_soon|_square\d|\*|\^.*\$"
 )
 
 
 class Analysis(Section):
     """The keys of every analysis. `place`, in its methods, is its section as messages name it: `[analyses.NAME]`."""
 
-    # The columns of its tables, which no split may be named like.
-    columns: ClassVar[tuple[str, ...]] = ()
+    # The shapes of its tables. No split may be named like one of their columns, unless that is absent in this kind.
+    shapes: ClassVar[tuple[Shape, ...]] = ()
+    absent_columns: ClassVar[tuple[str, ...]] = ()
+    # Whether sums are all that it needs, so that it can run on `[cells]`.
+    runs_on_cells: ClassVar[bool] = False
+    # The topics of the notes on the data that do not concern it.
+    irrelevant_notes: ClassVar[tuple[str, ...]] = ()
+
+    if TYPE_CHECKING:
+        kind: str
 
     outcome: SomeOutcomes | None = None
     """The outcomes to analyze. By default, all."""
@@ -62,8 +72,9 @@ class Analysis(Section):
         """Every split that it uses, with the place that names it."""
         keys = {"by": self.by, **self.own_splits()}
         shown = [name for names in keys.values() for name in names]
+        columns = {column for shape in self.shapes for column in shape.roles} - {*self.absent_columns}
         for name in shown:
-            if name in ("outcome", "events", "persons", *self.columns) or name in [f"{n}_label" for n in shown]:
+            if name in ("outcome", "events", "persons", *columns) or name in [f"{n}_label" for n in shown]:
                 raise StudyError(
                     f'{place}: the split "{name}" has the name of a column of the results. '
                     f'Rename it; for a column, add my_{name} = "{name}" under [persons.derive] or [cells.derive].'
@@ -105,9 +116,11 @@ class Analysis(Section):
         """Cells with a column `person_time`, in its unit."""
         return cells.with_columns(person_time=cohort.timeline.person_time(pl.col(TICKS), self.unit))
 
-    def table(self, frame: pl.DataFrame, shape: str, caption: str, by: Iterable[str] | None = None) -> Table:
+    def table(self, frame: pl.DataFrame, shape: Shape, caption: str, by: Iterable[str] | None = None) -> ResultTable:
         """A table in its units."""
-        return Table(frame, shape, caption, tuple(self.by if by is None else by), self.unit, self.per, self.confidence)
+        return ResultTable(
+            frame, shape, caption, tuple(self.by if by is None else by), self.unit, self.per, self.confidence
+        )
 
     @property
     def rate_unit(self) -> str:

@@ -1,41 +1,27 @@
 """The kinds of analysis, and the whole study: a design with its analyses."""
 
 import re
-from typing import Annotated, Any, Self
+from functools import reduce
+from importlib import import_module
+from operator import or_
+from typing import TYPE_CHECKING, Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, model_validator
+from pydantic.alias_generators import to_pascal
 
-from persontime.analyses.adherence import Adherence
-from persontime.analyses.bias import Bias
-from persontime.analyses.compare import Compare
-from persontime.analyses.compare_risks import CompareRisks
-from persontime.analyses.nested_case_control import NestedCaseControl
-from persontime.analyses.outbreak import Outbreak
-from persontime.analyses.poisson import Poisson
-from persontime.analyses.prevalence import Prevalence
-from persontime.analyses.rates import Rates
-from persontime.analyses.risk import Risk
-from persontime.analyses.smr import Smr
-from persontime.analyses.standardize import Standardize
-from persontime.analyses.transitions import Transitions
 from persontime.study.design import Design
 from persontime.study.mistakes import KeyMistake
 
-Kinds = (
-    Rates
-    | Compare
-    | Prevalence
-    | Risk
-    | CompareRisks
-    | Outbreak
-    | Transitions
-    | Standardize
-    | Smr
-    | Poisson
-    | Bias
-    | Adherence
-    | NestedCaseControl
+# The folder of each kind, in the order of the manual. Its `analysis.py` has the class of the same name.
+KINDS = (
+    *("rates", "compare", "prevalence", "risk", "compare_risks", "outbreak", "transitions", "standardize", "smr"),
+    *("poisson", "bias", "adherence", "nested_case_control"),
 )
+
+if TYPE_CHECKING:
+    from persontime.analyses.analysis import Analysis as Kinds
+else:
+    Kinds = reduce(or_, (getattr(import_module(f"{__package__}.{kind}.analysis"), to_pascal(kind)) for kind in KINDS))
 
 # Names become file names, on any system.
 _FILE_NAME = re.compile(r"(?!(ledger|con|prn|aux|nul|com\d|lpt\d)$)\w([\w -]{0,98}\w)?", re.IGNORECASE)

@@ -9,9 +9,7 @@ from pathlib import Path
 import polars as pl
 
 from persontime.analyses.analysis import Analysis
-from persontime.analyses.findings import Table
-from persontime.analyses.prevalence import Prevalence
-from persontime.analyses.rates import Rates
+from persontime.analyses.rates.analysis import Rates
 from persontime.analyses.registry import Study
 from persontime.analyses.where_notes import tally_lost, where_notes
 from persontime.cohort.batch import Batch
@@ -25,10 +23,10 @@ from persontime.cohort.resources import Resources
 from persontime.cohort.tallies import Tallies, Totals
 from persontime.notes import Note
 from persontime.sources import Reader, session_of
+from persontime.tables import shape
+from persontime.tables.table import ResultTable
 
 LEDGER = "ledger"
-# The kinds that can do with sums. Those of proportions say themselves which of their keys cannot.
-_ON_CELLS = ("rates", "compare", "standardize", "smr", "poisson", "prevalence", "risk", "compare_risks", "outbreak")
 
 
 @dataclass(frozen=True)
@@ -36,7 +34,7 @@ class Run:
     """All that a run found. `analyses` gives each analysis's method and the names of its tables."""
 
     cohort: Cohort
-    tables: dict[str, Table]
+    tables: dict[str, ResultTable]
     analyses: dict[str, tuple[str, list[str]]]
     notes: list[Note]
 
@@ -53,8 +51,8 @@ def open_cohort(
     """The cohort, with the splits that the analyses use, and further `columns`, each with the place that asks."""
     wanted = dict(columns or {})
     for name, analysis in analyses_of(study).items():
-        if study.cells and (kind := getattr(analysis, "kind", None)) not in _ON_CELLS:
-            refuse_for_cells(f'{_place(name)} kind: "{kind}"')
+        if study.cells and not analysis.runs_on_cells:
+            refuse_for_cells(f'{_place(name)} kind: "{analysis.kind}"')
         wanted |= analysis.wanted_splits(_place(name))
     numbers, zone = study.time.unit is not None, study.time.zone
     with (
@@ -80,10 +78,8 @@ def run_study(study: Study, cohort: Cohort) -> Run:
     totals, ledger, notes = _sweep(cohort, jobs | lost)
     if not study.cells:
         notes += look_ahead_warnings(cohort, list(_split_uses(study, cohort)))
-    if all(isinstance(analysis, Prevalence) for analysis in analyses_of(study).values()):
-        # Those who are ill on their first day are just what prevalence counts.
-        notes = [note for note in notes if note.topic not in ("entry_day", "entry_moment")]
-    tables: dict[str, Table] = {}
+    notes = [note for note in notes if not all(note.topic in a.irrelevant_notes for a in analyses_of(study).values())]
+    tables: dict[str, ResultTable] = {}
     analyses = {}
     for name in jobs:
         found = analyses_of(study)[name].estimate(_own(totals, name), cohort, _place(name))
@@ -92,7 +88,9 @@ def run_study(study: Study, cohort: Cohort) -> Run:
         analyses[name] = found.method, list(named)
         notes += [*where_notes(wheres[name], _own(totals, f"{name}.lost")), *found.notes]
     unit = cohort.timeline.unit
-    tables[LEDGER] = Table(ledger, LEDGER, f"Where the time, in person-{unit}, and the records went", unit=unit)
+    tables[LEDGER] = ResultTable(
+        ledger, shape.LEDGER, f"Where the time, in person-{unit}, and the records went", unit=unit
+    )
     cohort.reader.check_unchanged()
     return Run(cohort, tables, analyses, list(dict.fromkeys([*cohort.reader.notes, *cohort.notes, *notes])))
 
@@ -130,7 +128,7 @@ def _own(totals: Totals, name: str) -> Totals:
     return {key.partition("/")[2]: frame for key, frame in totals.items() if key.startswith(f"{name}/")}
 
 
-def _without_clashes(tables: dict[str, Table], analysis: str, taken: list[str]) -> dict[str, Table]:
+def _without_clashes(tables: dict[str, ResultTable], analysis: str, taken: list[str]) -> dict[str, ResultTable]:
     """Further tables give way to an analysis that the user has named like them."""
     others = {name.casefold() for name in taken if name != analysis}
     for name in list(tables)[1:]:

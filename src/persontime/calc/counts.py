@@ -4,16 +4,7 @@ from dataclasses import dataclass
 from typing import get_args
 
 from persontime.calc import arguments as check
-from persontime.calc.answer import (
-    Answer,
-    counted,
-    figure,
-    needed_to_treat,
-    p_clause,
-    percent,
-    stated,
-    typed,
-)
+from persontime.calc.answer import Answer, counted, figure, needed_to_treat, p_clause, percent, stated, typed
 from persontime.errors import StudyError
 from persontime.stats.estimate import Estimate
 from persontime.units import per_person_time

@@ -4,22 +4,15 @@ from typing import Any
 
 import polars as pl
 
-from persontime.analyses.findings import Table
-from persontime.report.wording import number, p_value
-from persontime.result.contents import SUPPRESSED, is_amount
+from persontime.tables.table import EMPTY_LEVEL, SUPPRESSED, ResultTable
+from persontime.wording import number, p_value
 
 MARK = "*"
 MARK_MEANS = f"{MARK} Suppressed to protect small counts."
-EMPTY_LEVEL = "(empty)"
 _TIME_DIGITS = 5
 
 
-def is_curve(table: Table) -> bool:
-    """Whether a table has a row for each step of a curve, and so is for drawing and not for reading."""
-    return table.shape == "risk_curve"
-
-
-def labeled(table: Table) -> pl.DataFrame:
+def labeled(table: ResultTable) -> pl.DataFrame:
     """A table with each band's label in place of its bound, and without the column `suppressed`."""
     frame = table.frame.drop(SUPPRESSED) if _is_protected(table) else table.frame
     return pl.DataFrame(
@@ -31,7 +24,7 @@ def labeled(table: Table) -> pl.DataFrame:
     )
 
 
-def shown(table: Table) -> pl.DataFrame:
+def shown(table: ResultTable) -> pl.DataFrame:
     """A labeled table as text, with a mark for each number that is suppressed, and without blank columns."""
     hidden = suppressed_rows(table)
     text = pl.DataFrame(
@@ -49,42 +42,41 @@ def shown(table: Table) -> pl.DataFrame:
     return pl.DataFrame([cells for cells in text if cells.is_empty() or cells.name in table.by or any(cells)])
 
 
-def suppressed_rows(table: Table) -> list[bool]:
+def suppressed_rows(table: ResultTable) -> list[bool]:
     """Whether each row has a suppressed number."""
     return table.frame[SUPPRESSED].to_list() if _is_protected(table) else [False] * table.frame.height
 
 
-def stand_in(table: Table, column: str, suppressed: bool) -> str:
+def stand_in(table: ResultTable, column: str, suppressed: bool) -> str:
     """What is shown in place of a null."""
-    if column in table.by or (column == "level" and "measure" in table.frame.columns):
+    if table.role(column) == "levels":
         return EMPTY_LEVEL
-    return MARK if suppressed and is_amount(table, column) else ""
+    return MARK if suppressed and table.is_amount(column) else ""
 
 
-def unit_of(table: Table, column: str) -> str:
+def unit_of(table: ResultTable, column: str) -> str:
     """The unit of a column of time, such as "years". The caption gives the unit of rates."""
-    is_time = column not in table.by and (column == "time" or column.endswith("_time"))
-    return table.unit if is_time and table.unit else ""
+    return table.unit if table.role(column) in ("elapsed", "times") and table.unit else ""
 
 
-def heading(table: Table, column: str) -> str:
+def heading(table: ResultTable, column: str) -> str:
     """A column's name with its unit."""
     return f"{column} ({unit})" if (unit := unit_of(table, column)) else column
 
 
-def _is_protected(table: Table) -> bool:
+def _is_protected(table: ResultTable) -> bool:
     return SUPPRESSED in table.frame.columns and SUPPRESSED not in table.by
 
 
-def _cell(table: Table, column: str, value: Any) -> str:
+def _cell(table: ResultTable, column: str, value: Any) -> str:
     if isinstance(value, bool):
         return str(value).lower()
     if not isinstance(value, int | float):
         return str(value)
-    if column == "time" and column not in table.by:
+    if table.role(column) == "elapsed":
         return f"{value:.{max(_TIME_DIGITS, len(f'{value:.0f}'))}g}"
-    if not is_amount(table, column):
+    if not table.is_amount(column):
         return f"{value:.12g}" if isinstance(value, float) else str(value)
-    if column.endswith("_time") and float(value).is_integer():
+    if table.role(column) == "times" and float(value).is_integer():
         return number(int(value))
-    return p_value(value) if column == "p" else number(value)
+    return p_value(value) if table.role(column) == "p_values" else number(value)

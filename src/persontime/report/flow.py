@@ -4,10 +4,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from persontime.report.reading import Row, ages, parts
-from persontime.report.wording import capital, counted, words
-from persontime.result.contents import SUPPRESSED, Contents
+from persontime.result.contents import Contents
+from persontime.tables.table import SUPPRESSED
+from persontime.tables.view import Row, ages, parts
 from persontime.units import DAYS_IN, Unit
+from persontime.wording import capital, counted, words
 
 _RULES = {
     "recorded": "Recorded",
@@ -68,7 +69,7 @@ def flows(contents: Contents, most: int | None = None) -> list[Flow]:
 def time_in_words(contents: Contents, time: float) -> str:
     """Time from the ledger, in the unit of the study's rates so that the two can be compared."""
     own = contents.tables["ledger"].unit or "days"
-    units = (table.unit for table in contents.tables.values() if "person_time" in table.frame.columns)
+    units = (table.unit for table in contents.tables.values() if table.shape.times)
     unit: Unit = next(filter(None, units), own)
     return counted(time * float(DAYS_IN[own] / DAYS_IN[unit]), f"person-{unit}")
 

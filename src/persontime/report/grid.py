@@ -6,28 +6,16 @@ from urllib.parse import quote
 
 import polars as pl
 
-from persontime.analyses.findings import Table
 from persontime.report.display import shown, suppressed_rows, unit_of
-from persontime.report.wording import capital, words
 from persontime.result.columns import to_csv
-from persontime.result.contents import is_amount
+from persontime.tables.table import ResultTable
+from persontime.wording import capital, words
 
 MOST_ROWS = 500
 _LONGEST_UNWRAPPED = 18
 _MOST_CELLS_EMBEDDED = 20_000
-# Columns whose values are our own names, not the user's.
-_OUR_NAMES = ("measure", "method", "test", "mistake")
 # Columns that move to the caption when every row has the same value.
 _ASIDES = ("outcome", "reference")
-_HEADINGS = {
-    "person_time": "Person-time",
-    "smr": "SMR",
-    "aic": "AIC",
-    "df": "df",
-    "p": "p",
-    "mean_pdc": "Mean PDC",
-    "error_percent": "Error (%)",
-}
 
 
 @dataclass(frozen=True)
@@ -54,24 +42,27 @@ class Grid:
     csv: str
 
 
-def grid(name: str, table: Table) -> Grid:
+def grid(name: str, table: ResultTable) -> Grid:
     """A table for the page."""
     top = replace(table, frame=table.frame.head(MOST_ROWS))
     text = shown(top)
-    asides = [key for key in _ASIDES if key in text.columns and table.frame[key].n_unique() == 1]
+    asides = [
+        key for key in _ASIDES if key in text.columns and key not in table.by and table.frame[key].n_unique() == 1
+    ]
     caption = ". ".join([table.caption, *(f"{capital(key)}: {text[key][0]}" for key in asides if text[key][0])])
     columns = [_column(top, cells) for cells in text.drop(asides)]
     return Grid(name, caption, columns, suppressed_rows(top), table.frame.height, _address(name, table.frame))
 
 
-def _column(table: Table, cells: pl.Series) -> Column:
-    name, ours, values = cells.name, cells.name not in table.by, table.frame[cells.name]
-    heading = _HEADINGS.get(name, capital(words(name))) if ours else name
+def _column(table: ResultTable, cells: pl.Series) -> Column:
+    name, values = cells.name, table.frame[cells.name]
+    as_it_is = name in table.by or table.role(name) == "p_values"
+    heading = name if as_it_is else table.shape.headings.get(name, capital(words(name)))
     if unit := unit_of(table, name):
         heading = f"Person-{unit}" if name == "person_time" else f"{heading} ({unit})"
-    texts = [words(cell) for cell in cells] if ours and name in _OUR_NAMES else cells.to_list()
+    texts = [words(cell) for cell in cells] if table.role(name) == "words" else cells.to_list()
     ranks = [None] * len(values) if values.dtype == pl.Null else values.rank("dense").to_list()
-    role = "n" if is_amount(table, name) else "words" if max(map(len, texts), default=0) > _LONGEST_UNWRAPPED else ""
+    role = "n" if table.is_amount(name) else "words" if max(map(len, texts), default=0) > _LONGEST_UNWRAPPED else ""
     return Column(name, heading, role, texts, ranks)
 
 

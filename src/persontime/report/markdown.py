@@ -2,11 +2,11 @@
 
 import re
 
-from persontime.analyses.findings import Table
-from persontime.report.display import MARK_MEANS, heading, is_curve, shown, suppressed_rows
+from persontime.report.display import MARK_MEANS, heading, shown, suppressed_rows
 from persontime.report.methods import methods
 from persontime.report.references import references
-from persontime.result.contents import Contents, is_amount
+from persontime.result.contents import Contents
+from persontime.tables.table import ResultTable
 from persontime.text import one_line
 
 # With $ ^ ~ @ for the formulas, scripts and citations of Pandoc. An underscore inside a word means nothing.
@@ -18,7 +18,7 @@ def as_markdown(contents: Contents) -> str:
     """Every table that shows neither individuals nor a whole curve, the methods and the notes."""
     blocks = [f"# {_escaped(contents.title or 'Results')}"]
     for name, table in contents.summaries.items():
-        if not is_curve(table):
+        if not table.shape.is_curve:
             blocks += [f"## {_escaped(name)}", f"{_escaped(table.caption)}.", _table(table)]
             blocks += [_escaped(MARK_MEANS)] if any(suppressed_rows(table)) else []
     paragraphs = methods(contents)
@@ -33,11 +33,11 @@ def as_markdown(contents: Contents) -> str:
     return "\n\n".join(blocks) + "\n"
 
 
-def _table(table: Table) -> str:
+def _table(table: ResultTable) -> str:
     text = shown(table)
     rows = [
         [_escaped(heading(table, column)) for column in text.columns],
-        ["--:" if is_amount(table, column) else ":--" for column in text.columns],
+        ["--:" if table.is_amount(column) else ":--" for column in text.columns],
         *([_escaped(cell, starts_block=False) for cell in row] for row in text.iter_rows()),
     ]
     return "\n".join(f"| {' | '.join(row)} |" for row in rows)

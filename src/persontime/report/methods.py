@@ -3,9 +3,9 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from persontime.report.reading import ages, clock
-from persontime.report.wording import listed
 from persontime.result.contents import Contents
+from persontime.tables.view import ages, clock
+from persontime.wording import listed
 
 Keys = Mapping[str, Any]
 

@@ -2,11 +2,11 @@
 
 from html import escape
 
-from persontime.analyses.findings import Table
 from persontime.report.display import heading, shown
 from persontime.report.sentences import findings
 from persontime.report.terminal import first_rows
-from persontime.result.contents import Contents, is_amount
+from persontime.result.contents import Contents
+from persontime.tables.table import ResultTable
 from persontime.text import printable
 
 # Jupyter, under each of its versions of MathJax, would otherwise set text between dollar signs as a formula.
@@ -26,10 +26,10 @@ def as_html(contents: Contents) -> str:
     return f'<div class="{_NO_FORMULAS}">{"".join(parts)}</div>'
 
 
-def _table(name: str, table: Table) -> str:
+def _table(name: str, table: ResultTable) -> str:
     table, below = first_rows(table)
     text = shown(table)
-    sides = ["right" if is_amount(table, column) else "left" for column in text.columns]
+    sides = ["right" if table.is_amount(column) else "left" for column in text.columns]
 
     def row(tag: str, cells: list[str]) -> str:
         each = (f'<{tag} style="text-align:{side}">{_text(c)}</{tag}>' for side, c in zip(sides, cells, strict=True))

@@ -19,14 +19,12 @@ from persontime.report.methods import methods
 from persontime.report.plots.saving import as_svg
 from persontime.report.references import references
 from persontime.report.sentences import of_analysis, of_ledger
-from persontime.report.wording import counted, percent, words
 from persontime.result.contents import Contents
 from persontime.text import printable
+from persontime.wording import counted, percent, words
 
 _TEMPLATES = Path(__file__).parent / "templates"
 _MOST_FLOWS = 6
-# Further tables whose picture adds to that of the main table.
-_ALSO_PICTURED = ("denominators", "state_occupation")
 
 
 @dataclass(frozen=True)
@@ -86,7 +84,7 @@ def _section(contents: Contents, analysis: str) -> _Section:
 
 def _part(contents: Contents, name: str, *, main: bool) -> _Part:
     table, picture = contents.tables[name], None
-    if (main or table.shape in _ALSO_PICTURED) and table.frame.height and plots.kinds(contents, name):
+    if (main or table.shape.always_plotted) and table.frame.height and plots.kinds(contents, name):
         picture = "data:image/svg+xml;base64," + b64encode(as_svg(partial(plots.plot, contents, name))).decode()
     return _Part(grid(name, table), picture)
 

@@ -6,12 +6,13 @@ import textwrap
 from collections.abc import Iterator
 from dataclasses import replace
 
-from persontime.analyses.findings import Table
-from persontime.report.display import MARK_MEANS, is_curve, shown, suppressed_rows, unit_of
+from persontime.report.display import MARK_MEANS, shown, suppressed_rows, unit_of
 from persontime.report.sentences import of_analysis, of_ledger
-from persontime.report.wording import counted
-from persontime.result.contents import Contents, is_amount
+from persontime.result.contents import Contents
+from persontime.tables.shape import LEDGER
+from persontime.tables.table import ResultTable
 from persontime.text import one_line, width
+from persontime.wording import counted
 
 _MOST_ROWS = 40
 _GAP = "  "
@@ -31,11 +32,11 @@ def as_text(contents: Contents) -> str:
     return "\n\n".join(filter(None, ["\n".join(head), found, *tables]))
 
 
-def first_rows(table: Table) -> tuple[Table, list[str]]:
+def first_rows(table: ResultTable) -> tuple[ResultTable, list[str]]:
     """As much of a table as suits a screen, and the lines that go below it."""
-    if is_curve(table):
+    if table.shape.is_curve:
         return replace(table, frame=table.frame.clear()), [f"{counted(table.frame.height, 'rows')}, not shown here."]
-    top = table if table.shape == "ledger" else replace(table, frame=table.frame.head(_MOST_ROWS))
+    top = table if table.shape is LEDGER else replace(table, frame=table.frame.head(_MOST_ROWS))
     left = table.frame.height - top.frame.height
     below = {
         "No rows.": table.frame.is_empty(),
@@ -53,7 +54,7 @@ def _findings(contents: Contents, room: int) -> Iterator[str]:
             yield from (_wrapped(sentence, room, _GAP) for sentence in sentences)
 
 
-def _table(name: str, table: Table, room: int) -> str:
+def _table(name: str, table: ResultTable, room: int) -> str:
     table, below = first_rows(table)
     text = shown(table)
     has_units = any(unit_of(table, column) for column in text.columns)
@@ -62,8 +63,8 @@ def _table(name: str, table: Table, room: int) -> str:
     for column in text:
         unit = unit_of(table, column.name)
         cells = [column.name, *([unit and f"({unit})"] if has_units else []), *column]
-        (amounts if amounts or is_amount(table, column.name) else keys).append(
-            _aligned([one_line(cell) for cell in cells], right=is_amount(table, column.name))
+        (amounts if amounts or table.is_amount(column.name) else keys).append(
+            _aligned([one_line(cell) for cell in cells], right=table.is_amount(column.name))
         )
     panels = ["\n".join(_lines(panel)) for panel in _panels(keys, amounts, room)]
     caption = _wrapped(f"{name}: {table.caption}", room)

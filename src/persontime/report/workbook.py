@@ -7,14 +7,14 @@ from collections.abc import Iterable
 from datetime import date, datetime
 from typing import Any
 
-from persontime.analyses.findings import Table
 from persontime.errors import StudyError
 from persontime.report.display import MARK_MEANS, heading, labeled, stand_in, suppressed_rows
 from persontime.report.methods import methods
 from persontime.report.references import references
-from persontime.report.wording import number
-from persontime.result.contents import Contents, is_amount
+from persontime.result.contents import Contents
+from persontime.tables.table import ResultTable
 from persontime.text import printable, width
+from persontime.wording import number
 
 _ABOUT = "About"
 _HEADER_ROW = 2
@@ -79,7 +79,7 @@ def _sheet_names(tables: Iterable[str]) -> dict[str, str]:
     return names
 
 
-def _write_about(page: _Sheet, contents: Contents, sheets: dict[str, Table]) -> None:
+def _write_about(page: _Sheet, contents: Contents, sheets: dict[str, ResultTable]) -> None:
     about, paragraphs = contents.about, methods(contents)
     sections = {
         "Warnings": [("", note) for note in contents.remarks(warning=True)],
@@ -102,14 +102,14 @@ def _write_about(page: _Sheet, contents: Contents, sheets: dict[str, Table]) -> 
             row += len(lines) + 2
 
 
-def _write_table(page: _Sheet, name: str, table: Table) -> None:
+def _write_table(page: _Sheet, name: str, table: ResultTable) -> None:
     frame, hidden = labeled(table), suppressed_rows(table)
     if frame.height + _HEADER_ROW >= _MOST_ROWS:
         raise StudyError(f'The table "{name}" has more rows than a workbook can hold. Use its CSV file.')
     page.write(0, 0, f"{name}: {table.caption}", bold=True)
     page.write(1, 0, MARK_MEANS if any(hidden) else "")
     for place, column in enumerate(frame):
-        amount, title = is_amount(table, column.name), heading(table, column.name)
+        amount, title = table.is_amount(column.name), heading(table, column.name)
         side = "right" if amount else "left"
         page.write(_HEADER_ROW, place, title, bold=True, bottom=1, align=side)
         widest = width(title)

@@ -4,20 +4,19 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 from typing import Any, Self
 
-from persontime.analyses.findings import Table
 from persontime.analyses.runner import Run
 from persontime.notes import Note
-from persontime.result.disclosure.shapes import shape_of
+from persontime.tables.table import ResultTable
+from persontime.tables.view import TableView
+from persontime.units import DAYS_IN
 from persontime.version import __version__
-
-SUPPRESSED = "suppressed"
 
 
 @dataclass(frozen=True)
 class Contents:
     """Tables and notes, and `about`: plain values that say how they were made."""
 
-    tables: dict[str, Table]
+    tables: dict[str, ResultTable]
     notes: list[Note]
     about: dict[str, Any]
 
@@ -56,18 +55,21 @@ class Contents:
         return None if "cells" in self.about["study"] else str(self.about["counting"])
 
     @property
-    def summaries(self) -> dict[str, Table]:
+    def summaries(self) -> dict[str, ResultTable]:
         """The tables that show no single persons."""
         return {name: table for name, table in self.tables.items() if not table.individual}
+
+    def view(self, name: str) -> TableView:
+        """A table with the study, and with the keys of the analysis that made it."""
+        study, table = self.about["study"], self.tables[name]
+        maker = next((key for key, made in self.about["analyses"].items() if name in made["tables"]), None)
+        step = DAYS_IN[study["time"].get("unit", "days")] / DAYS_IN[table.unit or "days"]
+        inclusive = self.about["counting"] == "inclusive"
+        return TableView(table, study, study.get("analyses", {}).get(maker, {}), float(step) * inclusive)
 
     def remarks(self, *, warning: bool) -> list[str]:
         """The warnings, or the other notes."""
         return [str(note) for note in self.notes if note.warning == warning]
-
-
-def is_amount(table: Table, column: str) -> bool:
-    """Whether a column holds counts, time or estimates, and not the levels that name a row."""
-    return column not in (*table.by, *shape_of(table).labels) and table.frame[column].dtype.is_numeric()
 
 
 def _released(facts: dict[str, Any]) -> dict[str, Any]:

@@ -7,17 +7,18 @@ from typing import Any
 
 import polars as pl
 
-from persontime.analyses.findings import Table
 from persontime.errors import StudyError
 from persontime.notes import Note
 from persontime.result.columns import described, from_csv, to_csv
 from persontime.result.contents import Contents
 from persontime.result.folder import FORMAT, MANIFEST, digest, held, is_being_written, our_files, put
+from persontime.tables.shape import Shape
+from persontime.tables.table import ResultTable
 
 # It rises only when an older reader would misread a folder. Adding a key does not raise it.
 FORMAT_VERSION = 1
 _ABOUT = ("product_version", "created", "times", "counting", "study", "inputs", "analyses")
-_OF_A_TABLE = ("shape", "caption", "by", "unit", "per", "confidence", "individual")
+_OF_A_TABLE = ("caption", "by", "unit", "per", "confidence", "individual")
 _SEAL = "sha256"
 
 Files = Mapping[str, bytes]
@@ -31,7 +32,11 @@ def write(contents: Contents, folder: Path, others: Files) -> None:
         **contents.about,
         "notes": [{"topic": note.topic, "text": str(note), "warning": note.warning} for note in contents.notes],
         "tables": {
-            name: {key: getattr(table, key) for key in _OF_A_TABLE} | {"columns": described(table.frame)}
+            name: {
+                "shape": table.shape.name,
+                **{key: getattr(table, key) for key in _OF_A_TABLE},
+                "columns": described(table.frame),
+            }
             for name, table in contents.tables.items()
         },
     }
@@ -109,7 +114,7 @@ def _manifest(folder: Path) -> Any:
     return manifest
 
 
-def _table(folder: Path, name: str, manifest: Mapping[str, Any]) -> Table:
+def _table(folder: Path, name: str, manifest: Mapping[str, Any]) -> ResultTable:
     file, entry = folder / _file(name), manifest["tables"][name]
     if file.name != _file(name):
         raise ValueError("A table's name is no path.")
@@ -118,4 +123,4 @@ def _table(folder: Path, name: str, manifest: Mapping[str, Any]) -> Table:
         what = "is missing" if data is None else "has been changed since it was written"
         raise StudyError(f"{file} {what}, so this is not a whole result. Restore the file, or run the study again.")
     keys: dict[str, Any] = {key: entry[key] for key in _OF_A_TABLE} | {"by": tuple(entry["by"])}
-    return Table(from_csv(data, entry["columns"]), **keys)
+    return ResultTable(from_csv(data, entry["columns"]), Shape.named(entry["shape"]), **keys)

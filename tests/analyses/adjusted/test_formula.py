@@ -2,7 +2,7 @@ import pytest
 from support.tabulated import on_cells
 
 from persontime import StudyError
-from persontime.analyses.formula import Formula
+from persontime.analyses.models.formula import Formula
 
 
 @pytest.mark.parametrize(

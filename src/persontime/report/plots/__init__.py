@@ -7,7 +7,6 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from persontime.errors import StudyError, did_you_mean
-from persontime.report.measures import Measure, measure_of
 from persontime.report.plots.bands import ordered_columns
 from persontime.report.plots.canvas import nothing_to_draw
 from persontime.report.plots.diagrams import MOST_STATES, flow_diagram, state_diagram, states_of
@@ -16,8 +15,8 @@ from persontime.report.plots.forest import MOST_ROWS, forest
 from persontime.report.plots.incidence import cumulative_incidence
 from persontime.report.plots.surface import surface
 from persontime.report.plots.trend import trend
-from persontime.report.reading import Reading
 from persontime.result.contents import Contents
+from persontime.tables.measure import Measure, measure_of
 
 Drawing = Callable[[Axes | None], Figure]
 
@@ -26,8 +25,8 @@ _NEEDS = {
     "trend": "an ordered split, such as a scale, in by",
     "lexis": "two scales, such as age and calendar time, in by",
     "epidemic_curve": "rates with a calendar scale in by",
-    "cumulative_incidence": 'the curve of an analysis of kind "risk"',
-    "states": f'an analysis of kind "transitions" with at most {MOST_STATES} states',
+    "cumulative_incidence": "a table that has a curve of risk",
+    "states": f"a table of moves between at most {MOST_STATES} states",
     "flow": "the ledger",
     "forest": "a table of estimates",
 }
@@ -57,36 +56,35 @@ def chosen_kind(kind: str | None, known: list[str]) -> str:
 
 def kinds(contents: Contents, name: str) -> dict[str, Drawing]:
     """The ways in which a table can be drawn, the best first."""
-    if contents.tables[name].shape == "ledger":
+    plots = contents.tables[name].shape.plots
+    if "flow" in plots:
         return {"flow": partial(flow_diagram, contents)}
-    measure = measure_of(Reading.of(contents, name))
+    measure = measure_of(contents.view(name))
     if measure is None:
         return {}
-    if measure.reading.frame.is_empty():
+    if measure.view.frame.is_empty():
         return {"forest": nothing_to_draw}
     own: dict[str, Drawing] = {}
-    if curve := _curve(contents, name):
+    if "cumulative_incidence" in plots and (curve := _curve(contents, name)):
         own["cumulative_incidence"] = partial(cumulative_incidence, curve)
-    if measure.reading.table.shape == "risk_curve":
-        return own
-    if measure.reading.table.shape == "transitions" and len(states_of(measure.reading.frame)) <= MOST_STATES:
-        own["states"] = partial(state_diagram, measure.reading)
-    return own | {kind: partial(draw, measure) for kind, draw in _general(measure).items()}
+    if "states" in plots and len(states_of(measure.view.frame)) <= MOST_STATES:
+        own["states"] = partial(state_diagram, measure.view)
+    return own | {kind: partial(draw, measure) for kind, draw in _general(measure).items() if kind in plots}
 
 
 def _general(measure: Measure) -> dict[str, Callable[[Measure, Axes | None], Figure]]:
     """The kinds that depend only on a table's splits."""
-    reading = measure.reading
-    ordered = ordered_columns(reading, measure.keys)
-    sizes = [reading.frame[key].n_unique() for key in ordered]
+    view = measure.view
+    ordered = ordered_columns(measure)
+    sizes = [view.frame[key].n_unique() for key in ordered]
     # Each kind that is possible, and whether it is a good default.
     possible: list[tuple[str, Callable[[Measure, Axes | None], Figure], bool]] = []
-    if ordered and reading.table.shape == "rates":
-        possible.append(("epidemic_curve", epidemic_curve, len(ordered) == 1 and reading.brief_intervals(ordered[0])))
+    if ordered:
+        possible.append(("epidemic_curve", epidemic_curve, len(ordered) == 1 and view.brief_intervals(ordered[0])))
     if len(ordered) > 1:
         possible.append(("lexis", surface, min(sizes[:2]) > _MOST_LINES_BY_DEFAULT))
     if ordered:
-        few = measure.is_ratio and reading.frame.height <= MOST_ROWS
+        few = measure.is_ratio and view.frame.height <= MOST_ROWS
         possible.append(("trend", trend, sizes[0] > 2 and not few and measure.biased is None))
     possible.append(("forest", forest, True))
     return {kind: draw for kind, draw, _ in sorted(possible, key=lambda each: not each[2])}
@@ -97,8 +95,8 @@ def _curve(contents: Contents, name: str) -> Measure | None:
     tables: list[str] = next(
         (made["tables"] for made in contents.about["analyses"].values() if name in made["tables"]), []
     )
-    for other in tables if contents.tables[name].shape in ("risk", "risk_curve") else ():
-        table = contents.tables.get(other)
-        if table and table.shape == "risk_curve" and (other == name or table.frame["risk"].gt(0).any()):
-            return measure_of(Reading.of(contents, other))
+    for other in tables:
+        if other in contents.tables and contents.tables[other].shape.is_curve:
+            curve = measure_of(contents.view(other))
+            return curve if curve and (other == name or curve.view.frame[curve.column].gt(0).any()) else None
     return None

@@ -13,9 +13,10 @@ from matplotlib.axis import Axis, YAxis
 from persontime.cohort.levels import typed_range
 from persontime.engine.arrays import Floats, Ints
 from persontime.report.plots.canvas import ALONG, plain
-from persontime.report.reading import Reading, clock, level
-from persontime.report.wording import capital
+from persontime.tables.measure import Measure
+from persontime.tables.view import TableView, clock, level
 from persontime.units import DAYS_IN
+from persontime.wording import capital
 
 _ROUND_SPANS = {
     "months": (1, 2, 3, 6, 12, 24, 60, 120, 240),
@@ -28,17 +29,17 @@ _TIMESTAMP = re.compile(r"\d{4}-\d\d-\d\d \d\d:\d\d")
 _MOST_SLANTED, _WIDEST_AT_AN_END = 20, 4
 
 
-def ordered_columns(reading: Reading, columns: tuple[str, ...]) -> list[str]:
-    """Those that can run along an axis: points in time first, then by their number of levels."""
-    found = [name for name in reading.varying(columns) if _is_ordered(reading.frame, name)]
-    return sorted(found, key=lambda name: (name not in ("at", "time"), -reading.frame[name].n_unique()))
+def ordered_columns(measure: Measure) -> list[str]:
+    """The keys that can run along an axis: points in time first, then by their number of levels."""
+    view = measure.view
+    columns = (key for key in measure.keys if not (measure.of_terms and key in measure.own_keys))
+    found = [name for name in view.varying(columns) if view.is_time(name) or _is_ordered(view.frame, name)]
+    return sorted(found, key=lambda name: (not view.is_time(name), -view.frame[name].n_unique()))
 
 
 def _is_ordered(frame: pl.DataFrame, name: str) -> bool:
-    if name == "level" and "term" in frame.columns:
-        return False
     levels = frame[name].drop_nulls().unique()
-    if f"{name}_label" in frame.columns or name in ("at", "time") or levels.dtype.is_temporal():
+    if f"{name}_label" in frame.columns or levels.dtype.is_temporal():
         return True
     if levels.dtype == pl.String:
         return len(levels) > 2 and all(typed_range(text) for text in levels)
@@ -60,9 +61,9 @@ class Bands:
     starts: bool
 
     @classmethod
-    def of(cls, reading: Reading, column: str) -> Self:
+    def of(cls, view: TableView, column: str) -> Self:
         """The levels of a column."""
-        frame, scale = reading.frame, reading.scale(column)
+        frame, scale = view.frame, view.scale(column)
         rows = frame.select(name for name in (column, f"{column}_label") if name in frame.columns).unique().to_dicts()
         rows.sort(key=lambda row: _order(row[column]))
         values, labels = [row[column] for row in rows], [level(row, column) for row in rows]
@@ -85,7 +86,7 @@ class Bands:
         short = [_short(label, starts) for label in labels]
         return cls(
             column,
-            _title(reading, column, labels),
+            _title(view, column, labels),
             dict(zip(values, places, strict=True)),
             short,
             steps,
@@ -171,17 +172,17 @@ def _short(label: str, start_only: bool) -> str:
     return label if "-" in label or "<" in label else label.replace(" to ", "\N{EN DASH}")
 
 
-def _title(reading: Reading, column: str, labels: list[str]) -> str:
-    if column in ("at", "time") and column not in reading.table.by:
-        if reading.keys.get("at_age"):
-            return f"Age ({reading.table.unit})"
-        if column == "time":
-            return f"{capital(reading.clock)} ({reading.table.unit})"
-        return f"Time ({reading.study['time']['unit']})" if "unit" in reading.study["time"] else "Date"
-    scale = reading.scale(column)
+def _title(view: TableView, column: str, labels: list[str]) -> str:
+    if view.is_time(column):
+        if view.keys.get("at_age"):
+            return f"Age ({view.table.unit})"
+        if view.table.role(column) == "elapsed":
+            return f"{capital(view.clock)} ({view.table.unit})"
+        return f"Time ({view.study['time']['unit']})" if "unit" in view.study["time"] else "Date"
+    scale = view.scale(column)
     if not scale:
         unit = _UNIT.search(labels[-1])
         return f"{column} ({unit[1]})" if unit else column
     if scale["kind"] != "calendar":
         return f"{capital(clock(scale))} ({scale['unit']})"
-    return f"Time ({reading.study['time']['unit']})" if "unit" in reading.study["time"] else "Calendar time"
+    return f"Time ({view.study['time']['unit']})" if "unit" in view.study["time"] else "Calendar time"

@@ -12,9 +12,9 @@ from matplotlib.text import Text
 
 from persontime.report.flow import Box, flows
 from persontime.report.plots.canvas import BLUE, INK, QUIET, SMALL, Canvas, plain, titled
-from persontime.report.reading import Reading, absence, count_parts, parts
-from persontime.report.wording import counted, number
 from persontime.result.contents import Contents
+from persontime.tables.view import TableView, absence, count_parts, parts
+from persontime.wording import counted, number
 
 MOST_STATES = 8
 _MOST_PANELS = 4
@@ -52,10 +52,10 @@ def states_of(frame: pl.DataFrame) -> list[str]:
     return list(dict.fromkeys([*frame["from"], *frame["to"]]))
 
 
-def state_diagram(reading: Reading, ax: Axes | None) -> Figure:
+def state_diagram(view: TableView, ax: Axes | None) -> Figure:
     """States on a ring, with person-time in the boxes and rates on the arrows."""
-    states, apart = states_of(reading.frame), reading.varying(reading.table.by)
-    places, panels = _ring(states), list(parts(reading.frame, apart, _MOST_PANELS))
+    states, apart = states_of(view.frame), view.varying(view.table.by)
+    places, panels = _ring(states), list(parts(view.frame, apart, _MOST_PANELS))
     canvas = Canvas(ax, {2: 1.7, 3: 3.0, 4: 3.4}.get(len(states), 4.8), len(panels))
     for axes, (first, panel) in zip(canvas.axes, panels, strict=True):
         axes.set(xlim=(-1.45, 1.45), ylim=(-1.35, 1.35))
@@ -63,7 +63,7 @@ def state_diagram(reading: Reading, ax: Axes | None) -> Figure:
         moves = {(row["from"], row["to"]): row for row in panel.iter_rows(named=True)}
         boxes = {}
         for state in states:
-            time = _time_in(state, panel, reading)
+            time = _time_in(state, panel, view)
             look = (_TINT, BLUE) if time else (_WASH, QUIET)
             boxes[state] = _box(axes, *places[state], f"{plain(state, 20, 2)}\n{time}".strip(), *look, "center")
         moves = {move: row for move, row in moves.items() if row["events"] != 0 and move[0] != move[1]}
@@ -72,9 +72,9 @@ def state_diagram(reading: Reading, ax: Axes | None) -> Figure:
             _arrow(axes, places[origin], places[target], boxes[origin], boxes[target], bend)
             text = absence(row) if row["rate"] is None else f"{number(row['rate'])} ({number(row['events'])})"
             _on_arrow(axes, places[origin], places[target], text, bend, crossing=len(states) > 3)
-        titled(axes, top=reading.label(first, apart))
-    canvas.note(f"On the arrows: rate {reading.rate_unit} (number of moves).")
-    canvas.note_omitted(len(panels), count_parts(reading.frame, apart), "groups")
+        titled(axes, top=view.label(first, apart))
+    canvas.note(f"On the arrows: rate {view.rate_unit} (number of moves).")
+    canvas.note_omitted(len(panels), count_parts(view.frame, apart), "groups")
     return canvas.finished()
 
 
@@ -87,12 +87,12 @@ def _ring(states: list[str]) -> dict[str, tuple[float, float]]:
     return dict(zip(states, zip(x.tolist(), y.tolist(), strict=True), strict=True))
 
 
-def _time_in(state: str, moves: pl.DataFrame, reading: Reading) -> str:
+def _time_in(state: str, moves: pl.DataFrame, view: TableView) -> str:
     times = moves.filter(pl.col("from") == state)["person_time"]
     if times.is_empty():
         return ""
     known = times.drop_nulls()
-    return counted(known[0], f"person-{reading.table.unit}") if len(known) else "time suppressed"
+    return counted(known[0], f"person-{view.table.unit}") if len(known) else "time suppressed"
 
 
 def _box(ax: Axes, x: float, y: float, text: str, fill: str, edge: str, side: str) -> Text:

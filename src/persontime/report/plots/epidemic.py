@@ -9,13 +9,13 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from persontime.engine.arrays import Floats
-from persontime.report.measures import Measure
 from persontime.report.plots.bands import Bands, ordered_columns
 from persontime.report.plots.canvas import BLUE, Canvas, numbered, titled
 from persontime.report.plots.groups import MOST_LINES, MOST_PANELS, SmallMultiples, group_looks
 from persontime.report.plots.values import numbers
-from persontime.report.reading import Reading, count_parts, hidden_rows, parts
-from persontime.result.contents import SUPPRESSED
+from persontime.tables.measure import Measure
+from persontime.tables.table import SUPPRESSED
+from persontime.tables.view import TableView, count_parts, hidden_rows, parts
 
 _HATCHES = {"-": "", "--": "////", ":": "....", "-.": "xxxx"}
 _MOST_OUTLINED = 80
@@ -25,19 +25,19 @@ _HIDDEN: dict[str, Any] = {"fill": True, "facecolor": "white", "edgecolor": "#c3
 
 def epidemic_curve(measure: Measure, ax: Axes | None) -> Figure:
     """Bars that touch, stacked by group, with a panel for each outcome."""
-    reading, frame = measure.reading, measure.reading.frame
-    scales = ordered_columns(reading, measure.keys)
-    bands = Bands.of(reading, min(scales, key=lambda key: reading.scale(key).get("kind") != "calendar"))
-    groups = reading.varying(key for key in measure.keys if key not in (bands.column, "outcome"))
-    if SmallMultiples.suit(reading, groups, ax):
-        return _small_multiples(reading, bands, groups)
-    looks = group_looks(reading, groups)
+    view, frame = measure.view, measure.view.frame
+    scales = ordered_columns(measure)
+    bands = Bands.of(view, min(scales, key=lambda key: view.scale(key).get("kind") != "calendar"))
+    groups = view.varying(key for key in measure.keys if key not in (bands.column, "outcome"))
+    if SmallMultiples.suit(view, groups, ax):
+        return _small_multiples(view, bands, groups)
+    looks = group_looks(view, groups)
     panels, edges = list(parts(frame, ["outcome"], MOST_PANELS)), bands.edges
     canvas, key = Canvas(ax, 3.0 if len(panels) == 1 else 2.4, len(panels)), dict[str, Artist]()
     for axes, (first, panel) in zip(canvas.axes, panels, strict=True):
         stack = np.zeros(len(edges) - 1)
         for row, group in parts(panel, groups, MOST_LINES):
-            if look := looks.get(name := reading.label(row, groups)):
+            if look := looks.get(name := view.label(row, groups)):
                 below, stack = stack, stack + _heights(bands, group)
                 style = {"facecolor": look["color"], "edgecolor": "white", "hatch": _HATCHES[look["ls"]]}
                 key[name] = axes.stairs(stack, edges, baseline=below, fill=True, linewidth=0, **style)
@@ -54,12 +54,12 @@ def epidemic_curve(measure: Measure, ax: Axes | None) -> Figure:
     return canvas.finished()
 
 
-def _small_multiples(reading: Reading, bands: Bands, groups: list[str]) -> Figure:
-    panels = SmallMultiples(reading, groups)
+def _small_multiples(view: TableView, bands: Bands, groups: list[str]) -> Figure:
+    panels = SmallMultiples(view, groups)
     for axes, rows in panels:
         axes.stairs(_heights(bands, rows), bands.edges, fill=True, linewidth=0, facecolor=BLUE)
         _mark_suppressed(panels.canvas, axes, bands, rows)
-        _scale(axes, np.nan_to_num(numbers(reading.frame, "events")).max())
+        _scale(axes, np.nan_to_num(numbers(view.frame, "events")).max())
         bands.mark_ends(axes.xaxis)
     return panels.finished(bands.title, _COUNT)
 

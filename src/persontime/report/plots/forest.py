@@ -9,7 +9,6 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from persontime.engine.arrays import Floats
-from persontime.report.measures import Measure
 from persontime.report.plots.canvas import (
     BLUE,
     INK,
@@ -23,8 +22,9 @@ from persontime.report.plots.canvas import (
     titled,
 )
 from persontime.report.plots.values import estimates
-from persontime.report.reading import Row, absence
-from persontime.report.wording import listed, number
+from persontime.tables.measure import Measure
+from persontime.tables.view import Row, absence
+from persontime.wording import listed, number
 
 MOST_ROWS = 40
 _LABEL_WIDTH = 22
@@ -39,7 +39,7 @@ class _Line(NamedTuple):
 
 def forest(measure: Measure, ax: Axes | None) -> Figure:
     """A forest plot, with each estimate written beside it. Rows that are known to be biased are set apart."""
-    reading, frame = measure.reading, measure.reading.frame.head(MOST_ROWS)
+    view, frame = measure.view, measure.view.frame.head(MOST_ROWS)
     rows, values = frame.to_dicts(), estimates(measure, frame)
     lines = _lines(measure, [*rows])
     biased = [False] * frame.height if measure.biased is None else frame.select(measure.biased).to_series().to_list()
@@ -59,38 +59,34 @@ def forest(measure: Measure, ax: Axes | None) -> Figure:
     axes.set_ylim(len(lines) - 0.4, -0.6)
     axes.tick_params(axis="y", length=0)
     axes.spines["left"].set_visible(False)
-    limits = f"({reading.interval})".replace(" ", "\N{NO-BREAK SPACE}") * ("lower" in frame.columns)
+    limits = f"({view.interval})".replace(" ", "\N{NO-BREAK SPACE}") * ("lower" in frame.columns)
     titled(axes, x=f"{measure.title.replace(' (%)', ', %')} {limits}", top=_subject(measure), width=44)
-    canvas.note_omitted(frame.height, reading.frame.height, "rows")
+    canvas.note_omitted(frame.height, view.frame.height, "rows")
     return canvas.finished()
 
 
 def _subject(measure: Measure) -> str:
     """The outcome and the splits, as a level such as "yes" does not say what it is a level of."""
-    reading = measure.reading
-    outcomes = reading.frame.get_column("outcome", default=pl.Series([""])).unique()
+    view = measure.view
+    outcomes = view.frame.get_column("outcome", default=pl.Series([""])).unique()
     splits = [
-        *reading.table.by,
-        *([reading.keys["exposure"]] if "level" in measure.keys and "exposure" in reading.keys else []),
+        *view.table.by,
+        *([view.keys["exposure"]] if any(map(view.is_exposure, measure.keys)) else []),
     ]
     return f"{outcomes[0] if len(outcomes) == 1 else ''}{' by ' * bool(splits)}{listed(splits)}".strip()
 
 
 def _lines(measure: Measure, rows: list[Row]) -> list[_Line]:
     """The last key labels each row, and the others that vary make headings."""
-    reading = measure.reading
-    keys = [
-        key
-        for key in measure.keys
-        if reading.varying([key]) or (key in measure.own_keys and "term" in measure.own_keys)
-    ]
+    view = measure.view
+    keys = [key for key in measure.keys if view.varying([key]) or (key in measure.own_keys and measure.of_terms)]
     *outer, inner = keys or measure.keys[-1:] or ["outcome"]
     lines, above = [], ""
     for place, row in enumerate(rows):
-        if (heading := reading.label(row, outer)) != above:
+        if (heading := view.label(row, outer)) != above:
             lines.append(_Line(above := heading))
-        alone = inner == "outcome" and not reading.varying([inner])
-        lines.append(_Line("All" if alone else reading.label(row, [inner]), place))
+        alone = inner == "outcome" and not view.varying([inner])
+        lines.append(_Line("All" if alone else view.label(row, [inner]), place))
     return lines
 
 

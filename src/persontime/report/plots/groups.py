@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from persontime.report.plots.canvas import ALONG, COLORS, SMALL, Canvas, plain, styles
-from persontime.report.reading import Reading, count_parts, parts
+from persontime.tables.view import TableView, count_parts, parts
 
 MOST_LINES, MOST_PANELS = 24, 6
 MOST_WITH_LIMITS = 4
@@ -17,25 +17,25 @@ _COLUMNS = 3
 _ROOM = ALONG // _COLUMNS
 
 
-def group_looks(reading: Reading, groups: list[str], *, ordered: bool = False) -> dict[str, dict[str, Any]]:
+def group_looks(view: TableView, groups: list[str], *, ordered: bool = False) -> dict[str, dict[str, Any]]:
     """The look of each group that is drawn, by its label."""
-    names = [reading.label(row, groups) for row, _ in parts(reading.frame, groups, MOST_LINES)]
+    names = [view.label(row, groups) for row, _ in parts(view.frame, groups, MOST_LINES)]
     return dict(zip(names, styles(len(names), ordered=ordered), strict=True))
 
 
 class SmallMultiples:
     """A panel for each group of one outcome. Whoever draws in them gives all one scale."""
 
-    def __init__(self, reading: Reading, groups: list[str]) -> None:
-        self._reading, self._groups = reading, groups
-        self._panels = list(parts(reading.frame, groups, MOST_LINES))
+    def __init__(self, view: TableView, groups: list[str]) -> None:
+        self._reading, self._groups = view, groups
+        self._panels = list(parts(view.frame, groups, MOST_LINES))
         self.canvas = Canvas(None, 1.35, len(self._panels), _COLUMNS)
 
     @staticmethod
-    def suit(reading: Reading, groups: list[str], ax: Axes | None, *, spare: int = 0) -> bool:
+    def suit(view: TableView, groups: list[str], ax: Axes | None, *, spare: int = 0) -> bool:
         """Whether there are more groups than colors, and a figure of our own to put panels in."""
-        many = count_parts(reading.frame, groups) > len(COLORS) + spare
-        return many and ax is None and not reading.varying(["outcome"])
+        many = count_parts(view.frame, groups) > len(COLORS) + spare
+        return many and ax is None and not view.varying(["outcome"])
 
     def __iter__(self) -> Iterator[tuple[Axes, pl.DataFrame]]:
         return zip(self.canvas.axes, (rows for _, rows in self._panels), strict=True)

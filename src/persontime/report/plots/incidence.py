@@ -10,12 +10,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from persontime.report.display import MARK, MARK_MEANS
-from persontime.report.measures import Measure
 from persontime.report.plots.canvas import BLUE, INK, SMALL, Canvas, numbered, plain, titled
 from persontime.report.plots.groups import MOST_LINES, MOST_PANELS, MOST_WITH_LIMITS, SmallMultiples, group_looks
 from persontime.report.plots.values import estimates
-from persontime.report.reading import count_parts, hidden_rows, parts
-from persontime.report.wording import capital, number
+from persontime.tables.measure import Measure
+from persontime.tables.view import count_parts, hidden_rows, parts
+from persontime.wording import capital, number
 
 _MOST_STEPS = 600
 _MOST_COUNTED = 8
@@ -25,30 +25,30 @@ _DROP, _LEADING = 46, 13
 
 def cumulative_incidence(measure: Measure, ax: Axes | None) -> Figure:
     """A curve for each group, and a panel for each outcome unless all must share the user's axes."""
-    reading, frame = measure.reading, measure.reading.frame
-    apart = reading.varying(["outcome"]) if ax is None else []
-    groups = reading.varying(key for key in measure.keys if key not in apart)
-    clock = f"{capital(reading.clock)} ({reading.table.unit})"
-    clock += f", for those free of the outcome at {reading.keys['start']:g}" if reading.keys.get("start") else ""
-    if SmallMultiples.suit(reading, groups, ax, spare=1):
+    view, frame = measure.view, measure.view.frame
+    apart = view.varying(["outcome"]) if ax is None else []
+    groups = view.varying(key for key in measure.keys if key not in apart)
+    clock = f"{capital(view.clock)} ({view.table.unit})"
+    clock += f", for those free of the outcome at {view.keys['start']:g}" if view.keys.get("start") else ""
+    if SmallMultiples.suit(view, groups, ax, spare=1):
         return _small_multiples(measure, groups, clock)
-    looks = group_looks(reading, groups)
+    looks = group_looks(view, groups)
     panels, counted = list(parts(frame, apart, MOST_PANELS)), len(looks) <= _MOST_COUNTED
     canvas = Canvas(ax, 3.1 + counted * (len(looks) + 1) * _LEADING / 72, len(panels))
     with_limits, key = len(looks) <= MOST_WITH_LIMITS, dict[str, Artist]()
     for axes, (first, panel) in zip(canvas.axes, panels, strict=True):
-        curves = {reading.label(row, groups): curve for row, curve in parts(panel, groups, MOST_LINES)}
+        curves = {view.label(row, groups): curve for row, curve in parts(panel, groups, MOST_LINES)}
         curves = {name: curve for name, curve in curves.items() if name in looks}
         key |= {name: _steps(axes, measure, curve, looks[name], with_limits) for name, curve in curves.items()}
         _scale(axes, measure, panel)
         outcome = "" if "outcome" in groups else first["outcome"]
         titled(axes, x=clock, y=measure.title, top=outcome)
         if counted:
-            _numbers_at_risk(axes, curves, looks, reading.step)
+            _numbers_at_risk(axes, curves, looks, view.step)
     if groups:
         canvas.legend(key, ", ".join(groups))
-    canvas.note(f"Shading: {reading.interval}." if with_limits else "Confidence limits are in the table.")
-    if hidden_rows(frame, "risk").any():
+    canvas.note(f"Shading: {view.interval}." if with_limits else "Confidence limits are in the table.")
+    if hidden_rows(frame, measure.column).any():
         canvas.note(f"The curve is left out where it is suppressed. {MARK_MEANS}")
     canvas.note_omitted(len(looks), count_parts(frame, groups), "groups")
     canvas.note_omitted(len(panels), count_parts(frame, apart), "outcomes")
@@ -56,12 +56,12 @@ def cumulative_incidence(measure: Measure, ax: Axes | None) -> Figure:
 
 
 def _small_multiples(measure: Measure, groups: list[str], clock: str) -> Figure:
-    panels = SmallMultiples(measure.reading, groups)
+    panels = SmallMultiples(measure.view, groups)
     for axes, curve in panels:
         _steps(axes, measure, curve, {"color": BLUE, "ls": "-"}, with_limits=True)
-        _scale(axes, measure, measure.reading.frame)
+        _scale(axes, measure, measure.view.frame)
         axes.locator_params(nbins=3)
-    panels.canvas.note(f"Shading: {measure.reading.interval}. The numbers at risk are in the table.")
+    panels.canvas.note(f"Shading: {measure.view.interval}. The numbers at risk are in the table.")
     return panels.finished(clock, measure.title)
 
 

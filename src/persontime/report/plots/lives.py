@@ -14,9 +14,9 @@ from matplotlib.patches import Patch
 from persontime.cohort.accounts import AT_RISK
 from persontime.report.explanation import Explanation
 from persontime.report.plots.canvas import INK, QUIET, SMALL, Canvas, nothing_to_draw, numbered, plain, styles, titled
-from persontime.report.reading import Row, count_parts, level, parts
-from persontime.report.wording import words
+from persontime.tables.view import Row, count_parts, level, parts
 from persontime.units import DAYS_IN
+from persontime.wording import words
 
 _MOST_ROWS, _MOST_PANELS, _MOST_NAMED = 60, 4, 10
 # Time that a rule removed is gray, so that color always means time at risk.

@@ -11,7 +11,6 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from persontime.engine.arrays import Floats, Ints
-from persontime.report.measures import Measure
 from persontime.report.plots.bands import Bands, ordered_columns
 from persontime.report.plots.canvas import (
     ALONG,
@@ -26,7 +25,8 @@ from persontime.report.plots.canvas import (
     titled,
 )
 from persontime.report.plots.values import bulk_top, estimates
-from persontime.report.reading import count_parts, hidden_rows, parts
+from persontime.tables.measure import Measure
+from persontime.tables.view import count_parts, hidden_rows, parts
 
 _MOST_PANELS = 6
 _MOST_CELLS_AS_SHAPES = 1500
@@ -34,13 +34,11 @@ _MOST_CELLS_AS_SHAPES = 1500
 
 def surface(measure: Measure, ax: Axes | None) -> Figure:
     """Calendar time runs across and age upward, with a panel for each combination of any other splits."""
-    reading, frame = measure.reading, measure.reading.frame
+    view, frame = measure.view, measure.view.frame
     order = {"calendar": 0, "age": 2}
-    scales = sorted(
-        ordered_columns(reading, measure.keys)[:2], key=lambda key: order.get(reading.scale(key).get("kind", ""), 1)
-    )
-    across, upward = (Bands.of(reading, key) for key in scales)
-    apart = reading.varying(key for key in measure.keys if key not in scales)
+    scales = sorted(ordered_columns(measure)[:2], key=lambda key: order.get(view.scale(key).get("kind", ""), 1))
+    across, upward = (Bands.of(view, key) for key in scales)
+    apart = view.varying(key for key in measure.keys if key not in scales)
     panels = list(parts(frame, apart, _MOST_PANELS))
     columns = min(len(panels), 2)
     canvas = Canvas(ax, 3.6 if columns == 1 else 2.9, len(panels), columns)
@@ -65,7 +63,7 @@ def surface(measure: Measure, ax: Axes | None) -> Figure:
             key["suppressed"] = Patch(**hatch)
         across.mark(axes.xaxis, (ALONG - 8) // columns)
         upward.mark(axes.yaxis, 56)
-        top = reading.label(first, apart) or first.get("outcome", "")
+        top = view.label(first, apart) or first.get("outcome", "")
         titled(axes, x=across.title, y=upward.title * (number % columns == 0), top=top, width=(ALONG + 4) // columns)
         axes.tick_params(labelleft=number % columns == 0)
     _color_bar(canvas, mesh, ax or canvas.axes, measure, below=columns > 1)
@@ -82,7 +80,7 @@ def _norm(estimate: Floats, lower: Floats) -> Normalize:
 
 def _color_bar(canvas: Canvas, mesh: QuadMesh, beside: Axes | list[Axes], measure: Measure, *, below: bool) -> None:
     low, high = mesh.get_clim()
-    beyond = (estimates(measure, measure.reading.frame)[0] > high).any()
+    beyond = (estimates(measure, measure.view.frame)[0] > high).any()
     place: dict[str, Any] = {"location": "bottom" if below else "right", "extend": "max" if beyond else "neither"}
     bar = canvas.figure.colorbar(mesh, ax=beside, aspect=28, fraction=0.05, pad=0.03, **place)
     bar.set_label(plain(measure.title, 42, 2), fontsize=NORMAL)

@@ -10,18 +10,12 @@ from matplotlib.figure import Figure
 
 from persontime.engine.arrays import Floats
 from persontime.report.display import MARK, MARK_MEANS
-from persontime.report.measures import Measure
 from persontime.report.plots.bands import Bands, ordered_columns
-from persontime.report.plots.canvas import (
-    BLUE,
-    Canvas,
-    log_numbered,
-    numbered,
-    titled,
-)
+from persontime.report.plots.canvas import BLUE, Canvas, log_numbered, numbered, titled
 from persontime.report.plots.groups import MOST_LINES, MOST_PANELS, MOST_WITH_LIMITS, SmallMultiples, group_looks
 from persontime.report.plots.values import bulk_top, estimates
-from persontime.report.reading import count_parts, hidden_rows, parts
+from persontime.tables.measure import Measure
+from persontime.tables.view import count_parts, hidden_rows, parts
 
 _MOST_MARKERS = 30
 _WIDE_RANGE = 20
@@ -30,14 +24,14 @@ _ASTERISK = (5, 2, 0)
 
 def trend(measure: Measure, ax: Axes | None) -> Figure:
     """A line for each group, and a panel for each outcome unless all must share the user's axes."""
-    reading, frame = measure.reading, measure.reading.frame
-    ordered = ordered_columns(reading, measure.keys)
-    bands = Bands.of(reading, ordered[0])
-    apart = reading.varying(["outcome"]) if ax is None else []
-    groups = reading.varying(key for key in measure.keys if key not in (bands.column, *apart))
-    if SmallMultiples.suit(reading, groups, ax, spare=groups == ordered[1:2]):
+    view, frame = measure.view, measure.view.frame
+    ordered = ordered_columns(measure)
+    bands = Bands.of(view, ordered[0])
+    apart = view.varying(["outcome"]) if ax is None else []
+    groups = view.varying(key for key in measure.keys if key not in (bands.column, *apart))
+    if SmallMultiples.suit(view, groups, ax, spare=groups == ordered[1:2]):
         return _small_multiples(measure, bands, groups)
-    looks = group_looks(reading, groups, ordered=groups == ordered[1:2])
+    looks = group_looks(view, groups, ordered=groups == ordered[1:2])
     panels = list(parts(frame, apart, MOST_PANELS))
     canvas = Canvas(ax, 3.2 if len(panels) == 1 else 2.5, len(panels))
     with_limits, key = len(looks) <= MOST_WITH_LIMITS, dict[str, Artist]()
@@ -45,26 +39,26 @@ def trend(measure: Measure, ax: Axes | None) -> Figure:
     for axes, (first, panel) in zip(canvas.axes, panels, strict=True):
         title = _scale(canvas, [axes], measure, panel, with_limits)
         for row, line in parts(panel, groups, MOST_LINES):
-            if (name := reading.label(row, groups)) in looks:
+            if (name := view.label(row, groups)) in looks:
                 key[name] = _line(canvas, axes, bands, measure, line, looks[name], with_limits, shifts[name])
         bands.mark(axes.xaxis)
         outcome = "" if "outcome" in groups else first.get("outcome", "")
         titled(axes, x=bands.title, y=title, top=outcome, tall=36 if len(panels) == 1 else 24)
     if groups and key:
         canvas.legend({name: key[name] for name in looks if name in key}, ", ".join(groups))
-    canvas.note(f"Shading: {reading.interval}." if with_limits else "Confidence limits are in the table.")
+    canvas.note(f"Shading: {view.interval}." if with_limits else "Confidence limits are in the table.")
     canvas.note_omitted(len(looks), count_parts(frame, groups), "groups")
     canvas.note_omitted(len(panels), count_parts(frame, apart), "outcomes")
     return canvas.finished()
 
 
 def _small_multiples(measure: Measure, bands: Bands, groups: list[str]) -> Figure:
-    panels = SmallMultiples(measure.reading, groups)
-    title = _scale(panels.canvas, panels.canvas.axes, measure, measure.reading.frame, with_limits=False)
+    panels = SmallMultiples(measure.view, groups)
+    title = _scale(panels.canvas, panels.canvas.axes, measure, measure.view.frame, with_limits=False)
     for axes, rows in panels:
         _line(panels.canvas, axes, bands, measure, rows, {"color": BLUE, "marker": "."}, with_limits=True, shift=0)
         bands.mark_ends(axes.xaxis)
-    panels.canvas.note(f"Shading: {measure.reading.interval}.")
+    panels.canvas.note(f"Shading: {measure.view.interval}.")
     return panels.finished(bands.title, title)
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 
 from persontime.engine.arrays import Floats
-from persontime.report.measures import Measure
+from persontime.tables.measure import Measure
 
 
 def numbers(rows: pl.DataFrame, column: str) -> Floats:

@@ -1,0 +1,160 @@
+"""How much of their time persons had a drug in hand, and their episodes of treatment."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Annotated, ClassVar, Literal, Self
+
+import numpy as np
+import polars as pl
+from pydantic import Field, model_validator
+
+from persontime.analyses.adherence.tables import ADHERENCE, EPISODES
+from persontime.analyses.analysis import Analysis
+from persontime.analyses.findings import Findings
+from persontime.cohort.batch import Batch, Where
+from persontime.cohort.cohort import Cohort
+from persontime.cohort.execution import Job
+from persontime.cohort.splits.split import Split
+from persontime.cohort.tallies import PERSON, START, STOP, TICKS, Tallies, Tally, Totals, summed
+from persontime.engine.arrays import NEVER, later
+from persontime.engine.spans import Spans
+from persontime.errors import StudyError, did_you_mean
+from persontime.stats.proportions import proportion_limits
+from persontime.study.disclosure import refuse_individuals
+from persontime.study.mistakes import KeyMistake
+from persontime.study.records import Periods
+from persontime.study.section import Duration
+from persontime.tables.table import ResultTable
+from persontime.units import exact
+
+_COLUMNS = ("persons", "person_time", "covered_time", "mean_pdc", "adherent_persons", "adherent", "lower", "upper")
+# Each person's proportion is a whole number of these parts, so that the sum is the same in any batches.
+_PARTS = 10**17
+
+
+class Adherence(Analysis):
+    """The proportion of days covered, from each person's first covered day in the population."""
+
+    shapes: ClassVar = (ADHERENCE, EPISODES)
+
+    kind: Literal["adherence"] = "adherence"
+    exposure: str
+    """The exposure whose fills or periods cover the days."""
+    within: Duration | None = None
+    """How long after the first covered day to measure. By default, to the end of the person's time."""
+    threshold: Annotated[float, Field(gt=0, le=1)] = 0.8
+    """The proportion of days covered from which a person is adherent."""
+    episodes: bool = False
+    """Add a table of each person's episodes of treatment. It shows individuals."""
+
+    @model_validator(mode="after")
+    def _need_no_outcome(self) -> Self:
+        if self.outcome:
+            raise KeyMistake("outcome", "adherence has no outcome. To stop at an event, add it as [censor.NAME].")
+        if self.exposure in self.by:
+            raise KeyMistake("by", f'holds the exposure, "{self.exposure}", which would part covered days from others.')
+        return self
+
+    def own_splits(self) -> Mapping[str, Sequence[str]]:
+        return {"exposure": [self.exposure]}
+
+    def job(self, cohort: Cohort, place: str) -> Job:
+        drugs = [name for name, each in cohort.design.exposures.items() if isinstance(each, Periods)]
+        if self.exposure not in drugs:
+            fix = did_you_mean(self.exposure, drugs) if drugs else "Add one under [exposures.NAME]."
+            raise StudyError(f'{place} exposure: "{self.exposure}" is no exposure with fills or periods. {fix}')
+        if self.episodes:
+            refuse_individuals(cohort.design, f"The table of episodes of {place}")
+        within = cohort.timeline.duration(self.within) if self.within else NEVER
+        threshold = exact(self.threshold).limit_denominator(_PARTS)
+        splits, where = cohort.named(self.by), self.condition(cohort, place)
+        return _Coverage(f"exposures.{self.exposure}", splits, where, within, threshold, self.episodes)
+
+    def estimate(self, totals: Totals, cohort: Cohort, place: str) -> Findings:
+        cells = cohort.arranged(self.timed(totals["cells"], cohort), self.by)
+        adherent, persons = cells["adherent_persons"].to_numpy(), cells["persons"].to_numpy()
+        lower, upper = proportion_limits(adherent, persons, "wilson", self.confidence)
+        frame = cells.with_columns(
+            covered_time=cohort.timeline.person_time(pl.col("covered_time"), self.unit),
+            mean_pdc=(pl.col("mean_pdc") // pl.col("persons")).cast(pl.Float64) / pl.repeat(float(_PARTS), pl.len()),
+            adherent=pl.Series(adherent / persons),
+            lower=pl.Series(lower),
+            upper=pl.Series(upper),
+        )
+        share = f"{self.threshold * 100:.10g}%"
+        caption = (
+            f"Proportion of days covered by {self.exposure}, and the proportion of persons with at least {share}, "
+            f"with {self.limits}; time in person-{self.unit}, whatever outcomes a person has survived"
+        )
+        method = (
+            f"The proportion of days covered by {self.exposure} (Benner et al. 2002) was measured from each person's "
+            f"first covered day{f', for up to {self.within}' if self.within else ''}. Persons with at least {share} "
+            "were taken as adherent, with Wilson limits (Wilson 1927) for their proportion."
+        )
+        table = self.table(frame.select(pl.exclude(TICKS, *_COLUMNS), *_COLUMNS), ADHERENCE, caption)
+        return Findings(table, method, {"episodes": self._episodes(totals, cohort)} if self.episodes else {})
+
+    def _episodes(self, totals: Totals, cohort: Cohort) -> ResultTable:
+        rows, timeline = totals["episodes"].sort("id", START), cohort.timeline
+        frame = rows.select(
+            "id",
+            episode=pl.int_range(1, pl.len() + 1).over("id"),
+            start=timeline.times(rows[START].to_numpy()),
+            end=timeline.times(rows[STOP].to_numpy() - timeline.inclusive),
+            person_time=timeline.person_time(pl.col(STOP) - pl.col(START), self.unit),
+            discontinued="discontinued",
+        )
+        caption = f"Episodes of {self.exposure}; time in {self.unit}"
+        return ResultTable(frame, EPISODES, caption, unit=self.unit, individual=True)
+
+
+@dataclass(frozen=True, eq=False)
+class _Coverage:
+    section: str
+    splits: Sequence[Split]
+    where: Where | None
+    within: int
+    threshold: Fraction
+    episodes: bool
+
+    def __call__(self, batch: Batch) -> Tallies:
+        history, population = batch.records.histories[self.section], batch.rules.population()
+        population, in_hand = population.between(stop=batch.rules.first_competing()), history.rows.moved().merged()
+        # A first fill in a pause, as at discharge from a hospital, starts the clock although its days are not measured.
+        unpaused = batch.rules.after([rule for rule in batch.plan.rules_for(None) if rule.kind != "pause"])
+        first = in_hand.between(unpaused.first_tick()).first_tick()
+        measured = batch.select(population.between(first, later(first, self.within)), self.where)
+        tallies = {"cells": self._cells(batch, measured, measured.inside(in_hand))}
+        if self.episodes:
+            tallies["episodes"] = _episodes(batch, history.covered, measured)
+        return tallies
+
+    def _cells(self, batch: Batch, measured: Spans, covered: Spans) -> Tally:
+        keys, length = [split.name for split in self.splits], (pl.col(STOP) - pl.col(START)).sum().cast(pl.Int128)
+
+        def by_person(spans: Spans, name: str) -> pl.DataFrame:
+            parts = batch.pieces(spans, self.splits)
+            return pl.concat(part.group_by(*keys, PERSON).agg(length.alias(name)) for part in parts)
+
+        each = by_person(measured, TICKS).join(
+            by_person(covered, "covered_time"), on=[*keys, PERSON], how="left", nulls_equal=True
+        )
+        time, days = pl.col(TICKS), pl.col("covered_time").fill_null(0)
+        rows = each.select(
+            *keys,
+            time,
+            days,
+            persons=pl.repeat(1, pl.len(), dtype=pl.Int64),
+            mean_pdc=days * _PARTS // time,
+            adherent_persons=(days * self.threshold.denominator >= time * self.threshold.numerator).cast(pl.Int64),
+        )
+        return Tally(tuple(keys), summed(rows, keys))
+
+
+def _episodes(batch: Batch, episodes: Spans, measured: Spans) -> Tally:
+    """The episodes between a person's first and last measured moment. A pause does not break one."""
+    end = measured.last_stop()
+    seen = episodes.between(measured.first_tick(), end)
+    columns = {START: seen.start, STOP: seen.stop, "discontinued": np.less(seen.stop, end[seen.person])}
+    return Tally(None, pl.DataFrame({"id": batch.ids.gather(seen.person), **columns}))

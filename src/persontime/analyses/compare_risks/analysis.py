@@ -1,0 +1,142 @@
+"""Risks compared between the levels of an exposure."""
+
+from collections.abc import Mapping, Sequence
+from typing import ClassVar, Literal, Self
+
+from pydantic import model_validator
+
+from persontime.analyses.analysis import stacked
+from persontime.analyses.findings import Findings
+from persontime.analyses.follow_up.risk_groups import PERSONS, RiskGroups
+from persontime.analyses.risk.analysis import USE_AALEN_JOHANSEN
+from persontime.analyses.risk.tables import RISK
+from persontime.analyses.shared.contrasts import (
+    Group,
+    Level,
+    Levels,
+    exposure_apart_from,
+    groups,
+    measures_table,
+    tests_table,
+)
+from persontime.analyses.shared.shares import refuse_cells, share_table
+from persontime.analyses.shared.tables import COMPARISON, TESTS
+from persontime.cohort.cohort import Cohort
+from persontime.cohort.execution import Job
+from persontime.cohort.tallies import Totals
+from persontime.notes import Note
+from persontime.stats import risk_comparison as stats
+from persontime.stats.cumulative_incidence import compare_incidences
+from persontime.stats.estimate import UNKNOWN, Estimate, Test
+from persontime.study.mistakes import KeyMistake
+
+
+class CompareRisks(RiskGroups):
+    """Risk ratios, risk differences, numbers needed to treat, odds ratios and attributable fractions."""
+
+    shapes: ClassVar = (COMPARISON, RISK, TESTS)
+    runs_on_cells: ClassVar = True
+    absent_columns: ClassVar = ("at", "term")
+
+    kind: Literal["compare_risks"] = "compare_risks"
+    exposure: str
+    """The split whose levels are compared. It must not change during follow-up."""
+    reference: Level | None = None
+    """The level that the others are compared with. By default the unexposed, the lowest band, or the first."""
+    method: Literal["proportion", "aalen_johansen"] = "proportion"
+    """`proportion` is for a cohort that is followed to the end. `aalen_johansen` allows for censoring, needs
+    `time`, and cannot `adjust`."""
+
+    _keep_the_exposure_apart = exposure_apart_from("by", "adjust")
+
+    @model_validator(mode="after")
+    def _compare_curves_crudely_at_one_time(self) -> Self:
+        if not self.closed and self.adjust:
+            fix = 'Put these splits in by, or compare rates with kind = "compare".'
+            raise KeyMistake("adjust", f'pools proportions, so it cannot go with "aalen_johansen". {fix}')
+        if not self.closed and self.time is None:
+            raise KeyMistake("time", 'is required for "aalen_johansen". Say when to compare, such as time = 5.')
+        return self
+
+    @property
+    def closed(self) -> bool:
+        return self.method == "proportion"
+
+    @property
+    def groupings(self) -> Mapping[str, Sequence[str]]:
+        crude = [*self.by, self.exposure]
+        return {"crude": crude} | ({"strata": list(dict.fromkeys([*crude, *self.adjust]))} if self.adjust else {})
+
+    def own_splits(self) -> Mapping[str, Sequence[str]]:
+        return {"exposure": [self.exposure], "adjust": self.adjust}
+
+    def job(self, cohort: Cohort, place: str) -> Job:
+        if not self.closed:
+            refuse_cells(cohort, place, 'Use method = "proportion".')
+        return super().job(cohort, place)
+
+    def estimate(self, totals: Totals, cohort: Cohort, place: str) -> Findings:
+        crude = {outcome: self.risks(totals, cohort, "crude", outcome) for outcome in self.outcomes(cohort, place)}
+        levels = Levels.of(cohort.splits[self.exposure], list(crude.values()), self.reference, f"{place} reference")
+        measures, tests, risks, notes = {}, {}, {}, levels.doubts(place)
+        for outcome, own in crude.items():
+            cells = self.risks(totals, cohort, "strata", outcome) if self.adjust else own
+            parts = list(groups(cells, self.by, levels, self.adjust))
+            found = [(part, self._measures(part, levels.reference)) for part in parts]
+            measures[outcome] = measures_table(cells, found, levels, cohort, self.by)
+            tested = [(part, _tests(part, levels.reference)) for part in parts if self.adjust]
+            tests[outcome] = tests_table(cells, tested, levels, cohort, self.by)
+            risks[outcome] = cohort.arranged(own.drop("_variance", strict=False), self.groupings["crude"])
+            notes += self.follow_up_notes(totals, cohort, outcome, place, USE_AALEN_JOHANSEN)
+            notes += _notes(f'{place}, "{outcome}"', parts, levels)
+        shown = f"Crude risks{self.at_time}, as proportions, with {self.limits}"
+        extras = {"risks": share_table(self, stacked(risks), RISK, shown, self.groupings["crude"])}
+        if self.adjust:
+            extras["tests"] = share_table(self, stacked(tests), TESTS, "Chi-squared tests")
+        caption = f"Risks compared by {self.exposure}{self.conditions(cohort)}"
+        return Findings(share_table(self, stacked(measures), COMPARISON, caption), self._method(), extras, notes)
+
+    def _measures(self, part: Group, reference: int) -> dict[tuple[int, str], Estimate]:
+        if self.closed:
+            return stats.compare_risks(part.table("events"), part.table(PERSONS), reference, self.confidence)
+        rows = part.cells.select("risk", "lower", "upper", "_variance").iter_rows()
+        risks = {int(level): (Estimate(*row[:3]), row[3]) for level, row in zip(part.level, rows, strict=True)}
+        base, base_variance = risks.pop(reference, (UNKNOWN, 0.0))
+        return {
+            (level, measure): estimate
+            for level, (risk, variance) in sorted(risks.items())
+            for measure, estimate in compare_incidences(risk, base, (variance, base_variance), self.confidence).items()
+        }
+
+    def _method(self) -> str:
+        compared = f"were compared between levels of {self.exposure}"
+        if not self.closed:
+            return (
+                f"Cumulative incidences (Aalen and Johansen 1978) {compared}, with delta-method limits for ratios "
+                "and those of Zou and Donner (2008) for differences."
+            )
+        if self.adjust:
+            return (
+                f"Risks {compared} by the Mantel-Haenszel method, in strata of {' and '.join(self.adjust)}, with the "
+                "limits of Greenland and Robins (1985) for risk ratios and of Sato (1989) for differences."
+            )
+        return (
+            f"Risks {compared}, with the limits of Katz et al. (1978) for risk ratios, of Newcombe (1998) for "
+            "differences and of Woolf (1955) for odds ratios."
+        )
+
+
+def _tests(part: Group, reference: int) -> dict[tuple[int | None, str], Test]:
+    cases, persons = part.table("events"), part.table(PERSONS)
+    others = sorted(set(part.level.tolist()) - {reference})
+    return {(level, "homogeneity"): stats.homogeneity(cases, persons, level, reference) for level in others}
+
+
+def _notes(about: str, parts: Sequence[Group], levels: Levels) -> list[Note]:
+    if parts and len(levels.values) == 1:
+        said = f'{about}: everyone at risk is at one level of "{levels.split.name}"'
+        return [Note.of("one_level", f"{said}, so there is nothing to compare.")]
+    if any(levels.reference not in part.level for part in parts):
+        said = f"{about}: where nobody at risk is at the reference level, {levels.name(levels.reference)}"
+        return [Note.of("no_reference", f"{said}, the estimates are empty.")]
+    return []

@@ -1,0 +1,1 @@
+"""Follows persons to their first event, for every kind that estimates a risk."""

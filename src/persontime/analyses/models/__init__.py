@@ -1,0 +1,1 @@
+"""Formulas, design matrices and inference, for every kind that fits a model."""

@@ -1,0 +1,153 @@
+"""Decides how each factor of a formula enters a model of some cells: as categories, or as a number."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from datetime import date
+from typing import Any, Self
+
+import numpy as np
+import polars as pl
+
+from persontime.analyses.models.design_matrix import Category, Continuous, DesignMatrix
+from persontime.analyses.models.formula import Factor, Formula
+from persontime.analyses.shared.bands import as_year, listing, split_bands
+from persontime.analyses.shared.contrasts import Level, Levels
+from persontime.cohort.cohort import Cohort
+from persontime.cohort.splits.bands import written
+from persontime.cohort.splits.split import Split
+from persontime.errors import StudyError
+from persontime.notes import Note
+from persontime.stats.splines import event_knots
+
+_MOST_COLUMNS, _MOST_ENTRIES = 500, 100_000_000
+# Splines take cubes, and variances squares, which must still fit in a float.
+_LARGEST_NUMBER = 1e30
+
+
+def is_category(factor: Factor, split: Split, levels: Sequence[Any]) -> bool:
+    """Bands, text, dates and 0/1 columns are categories unless the formula says otherwise."""
+    if factor.form != "plain":
+        return factor.form == "category"
+    return split.banded or not split.dtype.is_numeric() or set(levels) <= {0, 1, None}
+
+
+@dataclass(frozen=True, eq=False)
+class Terms:
+    """The cells that a model can use, and their design."""
+
+    cells: pl.DataFrame
+    design: DesignMatrix
+    categories: list[Category]
+    notes: list[Note]
+
+    @classmethod
+    def of(
+        cls, formula: Formula, cells: pl.DataFrame, references: Mapping[str, Level], cohort: Cohort, place: str
+    ) -> Self:
+        """The design of the cells, less those in which a number is missing."""
+        splits = {factor: cohort.splits[factor.split] for factor in formula.factors}
+        numeric = [f for f, split in splits.items() if not is_category(f, split, cells[split.name].unique().to_list())]
+        for name in set(references) - {factor.split for factor in splits if factor not in numeric}:
+            raise StudyError(f'{place} reference: "{name}" enters as a number. For categories, write C({name}).')
+        cells, notes = _complete(cells, [factor.split for factor in numeric], place)
+        if cells.is_empty():
+            return cls(cells, DesignMatrix.of([], cells), [], notes)
+        coded: dict[Factor, Category | Continuous] = {}
+        for factor, split in splits.items():
+            if factor in numeric:
+                coded[factor] = _continuous(factor, split, cells, cohort, place, notes)
+            else:
+                coded[factor] = Category(Levels.of(split, [cells], references.get(split.name), f"{place} reference"))
+        for factor in (factor for factor, coding in coded.items() if not coding.width):
+            notes.append(Note.of("one_level", f'{place}: "{factor.split}" has only one level, and so no estimate.'))
+        _refuse_too_large(formula, coded, cells.height, place)
+        notes += _far_from_zero(formula, coded, cells, place)
+        categories = [coding for coding in coded.values() if isinstance(coding, Category)]
+        for levels in (category.levels for category in categories):
+            notes += levels.doubts(place, named=True)
+        design = DesignMatrix.of([[coded[factor] for factor in term] for term in formula.terms], cells)
+        return cls(cells, design, categories, notes)
+
+
+def _far_from_zero(
+    formula: Formula, coded: Mapping[Factor, Category | Continuous], cells: pl.DataFrame, place: str
+) -> Iterator[Note]:
+    """Beside an interaction with a number, a ratio holds where that number is 0, which may be nowhere near the data."""
+    for factor in dict.fromkeys(factor for term in formula.terms if len(term) > 1 for factor in term):
+        if isinstance(continuous := coded[factor], Continuous) and continuous.knots is None:
+            values = continuous.columns(cells)[0][1]
+            if np.abs(values).min() > np.ptp(values):
+                said = (
+                    f'{place}: the terms that interact with "{factor.split}" have their own ratios where it adds '
+                    "nothing to the model, far outside the data. Center it first, or use bands."
+                )
+                yield Note.of("not_centered", said, warning=True)
+
+
+def _complete(cells: pl.DataFrame, numbers: Sequence[str], place: str) -> tuple[pl.DataFrame, list[Note]]:
+    notes = []
+    for name in dict.fromkeys(numbers):
+        if (missing := cells.filter(pl.col(name).is_null())).height:
+            cells, events = cells.drop_nulls(name), int(missing["events"].sum())
+            said = (
+                f'{place}: "{name}" enters as a number, so the model leaves out the person-time in which it is empty: '
+            )
+            time = math.fsum(missing["person_time"])
+            notes.append(Note.of("missing_number", said, time, ", with ", events, " events.", warning=True))
+    return cells, notes
+
+
+def _continuous(
+    factor: Factor, split: Split, cells: pl.DataFrame, cohort: Cohort, place: str, notes: list[Note]
+) -> Continuous:
+    levels = split.in_order(cells[split.name].unique().to_list())
+    if split.banded or split.dtype == pl.String:
+        numbers = _middles(split, levels, cohort, place, notes)
+    else:
+        numbers = {level: as_year(level) if isinstance(level, date) else float(level) for level in levels}
+    if factor.form == "log" and min(numbers.values()) <= 0:
+        raise StudyError(f'{place} formula: log({split.name}) needs numbers above 0. Add where = "{split.name} > 0".')
+    largest = max(abs(math.log(number) if factor.form == "log" else number) for number in numbers.values())
+    if largest and not 1 / _LARGEST_NUMBER <= largest <= _LARGEST_NUMBER:
+        raise StudyError(
+            f'{place} formula: the numbers of "{split.name}" are too {"large" if largest > 1 else "small"} for a '
+            "model. Rescale them with derive, or leave out any that are infinite or mistaken with where."
+        )
+    continuous = Continuous(factor, split, numbers)
+    if factor.form != "spline":
+        return continuous
+    events = cells["events"].cast(pl.Float64).to_numpy()
+    knots = np.array(factor.knots) if factor.knots else event_knots(continuous.values(cells), events, factor.df + 1)
+    if not factor.knots and 1 < len(knots) <= factor.df:
+        said = f'"{split.name}" has too few values for df={factor.df}, so its spline has df={len(knots) - 1}.'
+        notes.append(Note.of("spline", f"{place}: {said} Use narrower bands."))
+    return Continuous(factor, split, numbers, knots)
+
+
+def _middles(split: Split, levels: Sequence[Any], cohort: Cohort, place: str, notes: list[Note]) -> dict[Any, float]:
+    """The middle of each band. An open band is taken to be as wide as its neighbor."""
+    bands = split_bands(split, levels, cohort, place)
+    if words := [str(level) for level in levels if level not in bands]:
+        raise StudyError(f'{place} formula: "{split.name}" cannot enter as a number, as it has {listing(words)}.')
+    widths = [band.high - band.low for band in sorted(bands.values()) if band.high - band.low < math.inf] or [0]
+    middles = {}
+    for level, (low, high, name) in bands.items():
+        middles[level] = (low + high) / 2
+        if high - low == math.inf:
+            middles[level] = high - widths[0] / 2 if low == -math.inf else low + widths[-1] / 2
+            said = f'the open band {name} of "{split.name}" enters as {written(middles[level])}'
+            notes.append(Note.of("open_band", f"{place}: {said}. To avoid that guess, use narrower bands."))
+    return middles
+
+
+def _refuse_too_large(formula: Formula, coded: Mapping[Factor, Category | Continuous], cells: int, place: str) -> None:
+    width = 1 + sum(math.prod(max(coded[factor].width, 1) for factor in term) for term in formula.terms)
+    # An interaction without its main effects has columns for them too.
+    width = max([width, *(2 ** sum(isinstance(coded[f], Category) for f in term) for term in formula.terms)])
+    if width > _MOST_COLUMNS or width * cells > _MOST_ENTRIES:
+        widest = max(coded, key=lambda factor: coded[factor].width)
+        raise StudyError(
+            f"{place} formula: a model of {width:,} coefficients on {cells:,} cells is too large. "
+            f'"{widest.split}" adds the most. Use wider bands, a spline, rounded numbers or fewer interactions.'
+        )

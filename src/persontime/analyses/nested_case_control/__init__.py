@@ -1,0 +1,1 @@
+"""The analysis of kind "nested_case_control"."""

@@ -1,0 +1,192 @@
+"""Poisson regression of rates."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Annotated, ClassVar, Literal, Self
+
+import numpy as np
+import polars as pl
+from pydantic import AfterValidator, model_validator
+
+from persontime.analyses.analysis import Analysis, repeats, stacked, tally_outcomes
+from persontime.analyses.findings import Findings
+from persontime.analyses.models.formula import Formula
+from persontime.analyses.models.inference import Family, Model
+from persontime.analyses.models.terms import Terms
+from persontime.analyses.poisson.fitted import Fitted
+from persontime.analyses.poisson.tables import MODEL_COUNTS, MODEL_FIT, RATIOS
+from persontime.analyses.rates.tables import RATES
+from persontime.analyses.shared.contrasts import Level
+from persontime.analyses.shared.grouping import grouped
+from persontime.analyses.shared.sandwich import Scores, few_persons, persons_by, sandwich
+from persontime.analyses.shared.tables import TESTS
+from persontime.cohort.batch import Batch, Where
+from persontime.cohort.cells import EACH_ROW, refuse_for_cells
+from persontime.cohort.cohort import Cohort
+from persontime.cohort.execution import Job
+from persontime.cohort.splits.split import Split
+from persontime.cohort.tallies import PERSON, START, STOP, TICKS, Tallies, Tally, Totals, add
+from persontime.engine.arrays import Ints
+from persontime.errors import StudyError, did_you_mean
+from persontime.notes import Note
+from persontime.stats.count_model import Counts, Fit
+from persontime.study.mistakes import KeyMistake
+from persontime.study.section import Names
+from persontime.tables.shape import Shape
+from persontime.tables.table import ResultTable
+
+_FAMILIES = {
+    "poisson": "Poisson regression",
+    "quasi_poisson": "quasi-Poisson regression (Wedderburn 1974)",
+    "negative_binomial": "negative binomial regression (Lawless 1987)",
+}
+_COPIES = "_copies"
+
+
+def _checked(formula: str) -> str:
+    Formula.of(formula)
+    return formula
+
+
+class Poisson(Analysis):
+    """Rate ratios from a log-linear model of the rates."""
+
+    shapes: ClassVar = (RATIOS, MODEL_COUNTS, TESTS, MODEL_FIT, RATES)
+    runs_on_cells: ClassVar = True
+
+    kind: Literal["poisson"] = "poisson"
+    formula: Annotated[str, AfterValidator(_checked)]
+    """The terms, such as `"smoker * sex + spline(age, df=4)"`."""
+    reference: dict[str, Level] = {}
+    """The reference level of a category: `{ age = 50, sex = "M" }`. By default the unexposed, the lowest band, or
+    the first."""
+    family: Family = "poisson"
+    """`quasi_poisson` allows for more variation between cells than Poisson counts have; `negative_binomial` for
+    rates that differ between persons."""
+    ci_method: Literal["wald", "robust"] = "wald"
+    """The confidence limits. `robust` uses the sandwich variance by person, for repeated events."""
+    split_by: Names = []
+    """Splits that are not in the model, but divide the cells on which its fit and dispersion are judged."""
+    predict: bool = False
+    """Whether to add a table of the fitted rates."""
+
+    @model_validator(mode="after")
+    def _check_the_keys_together(self) -> Self:
+        splits = Formula.of(self.formula).splits
+        for name in self.reference:
+            if name not in splits:
+                raise KeyMistake("reference", f'"{name}" is not in the formula. {did_you_mean(name, splits)}')
+        for name in self.by:
+            if name in splits:
+                raise KeyMistake("by", f'fits a model for each level of "{name}", so the formula cannot hold it too.')
+        if self.ci_method == "robust" and self.family != "poisson":
+            raise KeyMistake("ci_method", f'"robust" and "{self.family}" are two cures for one problem. Keep one.')
+        return self
+
+    def own_splits(self) -> Mapping[str, Sequence[str]]:
+        return {"formula": Formula.of(self.formula).splits, "split_by": self.split_by}
+
+    def job(self, cohort: Cohort, place: str) -> Job:
+        outcomes, splits, where = self.outcomes(cohort, place), self._splits(cohort), self.condition(cohort, place)
+        if self.ci_method == "robust" and cohort.design.cells:
+            refuse_for_cells(f'{place} ci_method: "robust"')
+        if self.family != "negative_binomial" or cohort.design.cells:
+            return partial(tally_outcomes, dict.fromkeys(outcomes, False), splits, where)
+        if moving := [split.name for split in splits if split.varies and split.name not in self.by]:
+            raise StudyError(
+                f'{place} family: a negative binomial model has one count for each person, but "{moving[0]}" changes '
+                'during follow-up. Use its value at entry, or a Poisson model with ci_method = "robust".'
+            )
+        return partial(_tally_persons, outcomes, splits, where)
+
+    def estimate(self, totals: Totals, cohort: Cohort, place: str) -> Findings:
+        fitted = {
+            outcome: self._fit(totals[outcome], outcome, cohort, place) for outcome in self.outcomes(cohort, place)
+        }
+        formula = Formula.of(self.formula)
+
+        def table(make: Callable[[Fitted], pl.DataFrame], shape: Shape, caption: str, by: Sequence[str]) -> ResultTable:
+            frames = {outcome: cohort.arranged(make(each), by) for outcome, each in fitted.items()}
+            return self.table(stacked(frames), shape, caption, by)
+
+        extras = {
+            "counts": table(Fitted.counts, MODEL_COUNTS, f"The events and person-{self.unit} of each level", self.by),
+            "tests": table(Fitted.tests, TESTS, "Chi-squared tests of each term, and of the fit", self.by),
+            "fit": table(Fitted.summary, MODEL_FIT, "The fit of the model", self.by),
+        }
+        if self.predict:
+            by, caption = [*self.by, *formula.splits], f"Fitted rates {self.rate_unit}, with {self.limits}"
+            extras["predicted"] = table(lambda each: each.predicted(by, self.per), RATES, caption, by)
+        main = table(Fitted.ratios, RATIOS, f"Rate ratios, each adjusted for the others, with {self.limits}", self.by)
+        notes = [note for outcome, each in fitted.items() for note in each.notes(outcome, place)]
+        for outcome, each in fitted.items() if self.ci_method == "robust" else ():
+            groupings = [[*self.by, category.levels.split.name] for category in each.terms.categories] or [self.by]
+            notes += few_persons(place, outcome, persons_by(cohort, outcome, groupings, self.condition(cohort, place)))
+        return Findings(main, self._method(formula), extras, notes + self._notes_on_repeats(fitted, cohort, place))
+
+    def _splits(self, cohort: Cohort) -> list[Split]:
+        splits = cohort.named([*self.by, *Formula.of(self.formula).splits, *self.split_by])
+        return [*splits, EACH_ROW] if cohort.design.cells else list(splits)
+
+    def _fit(self, tally: pl.DataFrame, outcome: str, cohort: Cohort, place: str) -> Fitted:
+        copies = pl.col(_COPIES) if _COPIES in tally.columns else pl.lit(1, pl.Int64)
+        # Rows that stand for several persons hold their totals, so that every table can simply add rows.
+        cells = self.timed(tally.with_columns(pl.col("events", TICKS) * copies, copies.alias(_COPIES)), cohort)
+        terms = Terms.of(Formula.of(self.formula), cells, self.reference, cohort, place)
+        groups, group = grouped(terms.cells, self.by, ["events"])
+        events, time, times = (
+            terms.cells[name].cast(pl.Float64).to_numpy() for name in ("events", "person_time", _COPIES)
+        )
+        models = []
+        for rows in (group == number for number in range(groups.height)):
+            counts = Counts(events[rows] / times[rows], time[rows] / times[rows], times[rows])
+            try:
+                fit = Fit.of(terms.design.values[rows], counts, negative_binomial=self.family == "negative_binomial")
+            except StudyError as error:
+                raise StudyError(f'{place}: for "{outcome}", {error}') from None
+            models.append(Model(fit, self.family, self.confidence))
+        if self.ci_method == "robust" and models:
+            scores = _scores(terms, group, models)
+            robust = sandwich(cohort, outcome, self._splits(cohort), self.condition(cohort, place), scores)
+            models = [replace(model, robust=matrix) for model, matrix in zip(models, robust, strict=True)]
+        return Fitted(terms, groups.drop("events"), group, models, partial(self.timed, cohort=cohort))
+
+    def _notes_on_repeats(self, outcomes: Iterable[str], cohort: Cohort, place: str) -> list[Note]:
+        if self.ci_method == "robust" or self.family == "negative_binomial":
+            return []
+        said = 'can repeat, so the limits may be too narrow. Set ci_method = "robust", or family = "negative_binomial".'
+        return [
+            Note.of("repeats", f'{place}: "{name}" {said}', warning=True) for name in outcomes if repeats(cohort, name)
+        ]
+
+    def _method(self, formula: Formula) -> str:
+        robust = " from a sandwich variance by person (Liang and Zeger 1986)" if self.ci_method == "robust" else ""
+        text = (
+            f"Rate ratios were estimated by {_FAMILIES[self.family]} on {self.formula.strip()}, "
+            f"with the logarithm of person-time as an offset and Wald limits{robust}."
+        )
+        splines = any(factor.form == "spline" for factor in formula.factors)
+        return text + " Splines are natural cubic splines." * splines
+
+
+def _tally_persons(outcomes: Sequence[str], splits: Sequence[Split], where: Where | None, batch: Batch) -> Tallies:
+    """How many persons have each combination of levels, events and time."""
+    names, tallies = [split.name for split in splits], {}
+    keys, sums = (*names, "events", TICKS), (pl.col("events").sum(), (pl.col(STOP) - pl.col(START)).sum().alias(TICKS))
+    schema = {split.name: split.dtype for split in splits} | dict.fromkeys(("events", TICKS, _COPIES), pl.Int64())
+    for outcome in outcomes:
+        parts = [Tally(keys, pl.DataFrame(schema=schema))]
+        for pieces in batch.pieces(batch.select(batch.at_risk(outcome), where), splits):
+            parts.append(Tally(keys, pieces.group_by(PERSON, *names).agg(sums).group_by(keys).len(_COPIES)))
+        tallies[outcome] = Tally(keys, add(parts).frame.with_columns(pl.col(TICKS).cast(pl.Int128)))
+    return tallies
+
+
+def _scores(terms: Terms, group: Ints, models: Sequence[Model]) -> Scores:
+    """How each cell's events and time move the coefficients."""
+    by_events, rates = np.zeros_like(terms.design.values), np.zeros(len(group))
+    for number, model in enumerate(models):
+        by_events[group == number] = model.fit.design @ model.covariance
+        rates[group == number] = model.fit.rates
+    return Scores(terms.cells, group, by_events, -by_events * rates[:, None])

@@ -1,0 +1,59 @@
+"""The tables of a model of rates."""
+
+from collections.abc import Iterator, Sequence
+
+import polars as pl
+
+from persontime.tables.measure import Measure
+from persontime.tables.sentences import MOST_TOLD, more
+from persontime.tables.shape import Shape
+from persontime.tables.view import Row, TableView, level
+from persontime.wording import listed
+
+_FAMILIES = {"poisson": "Poisson", "quasi_poisson": "quasi-Poisson", "negative_binomial": "negative binomial"}
+
+
+def _measure(view: TableView) -> Measure:
+    term = pl.concat_str("term", pl.lit(", vs. ") + pl.col("reference"), ignore_nulls=True)
+    terms = view.frame.with_columns(term=term, level="level_label").drop("level_label")
+    return Measure(view.of_rows(terms), "estimate", "rate ratio", "", ("term", "level"), is_ratio=True, of_terms=True)
+
+
+def _sentences(measure: Measure, view: TableView) -> Iterator[str]:
+    # A term with one ratio is more often the exposure, and one with many a confounder.
+    rows = view.frame.sort(pl.len().over("term"), maintain_order=True).to_dicts()
+    each = [
+        f"{measure.stated(row)} for {row['term']} {'= ' * bool(row['reference'])}{level(row, 'level')}"
+        + (f" against {row['reference']}" if row["reference"] else "")
+        + _held_at(row["term"], rows)
+        + view.phrase(row, view.table.by)
+        for row in rows[:MOST_TOLD]
+    ]
+    family = _FAMILIES[view.keys.get("family", "poisson")]
+    yield f"In the {family} model of {rows[0]['outcome']}, the rate ratio was {listed(each)}."
+    if view.frame["term"].str.contains(":").any():
+        yield "The ratio of an interaction says by how much one term multiplies the ratio of the other."
+    yield from more(len(rows) - MOST_TOLD, "ratios")
+
+
+def _held_at(term: str, rows: Sequence[Row]) -> str:
+    """Beside an interaction, the ratio of a term holds at one value of each term that it interacts with."""
+    own, references = set(term.split(":")), {row["term"]: row["reference"] for row in rows}
+    others = (part for name in references if own < set(name.split(":")) for part in name.split(":") if part not in own)
+    values = {name: (references.get(name, "its reference") or "0").removeprefix("at ") for name in others}
+    held = [f"{name} {'= ' * (not value[0].isdigit())}{value}" for name, value in values.items()]
+    return f" (only at {listed(held)})" if held else ""
+
+
+RATIOS = Shape(
+    "poisson",
+    labels=("term", "level", "level_label", "reference"),
+    estimates=("estimate", "lower", "upper"),
+    p_values=("p",),
+    measure=_measure,
+    sentences=_sentences,
+)
+MODEL_COUNTS = Shape(
+    "model_counts", labels=("term", "level", "level_label"), counts=("events",), times=("person_time",)
+)
+MODEL_FIT = Shape("model_fit", estimates=("parameters", "dispersion", "alpha", "aic"), headings={"aic": "AIC"})

@@ -1,0 +1,20 @@
+"""The table of prevalence."""
+
+from persontime.tables.measure import Measure
+from persontime.tables.shape import Shape
+from persontime.tables.view import TableView
+
+
+def _measure(view: TableView) -> Measure:
+    period = "at" not in view.frame.columns and "cells" not in view.study
+    noun = "standardized " * ("over" in view.keys) + "period " * period + "prevalence"
+    return Measure(view, "prevalence", noun, "%", ("at",), events="cases")
+
+
+PREVALENCE = Shape(
+    "prevalence",
+    moments=("at",),
+    counts=("cases", "persons"),
+    estimates=("crude", "prevalence", "lower", "upper"),
+    measure=_measure,
+)

@@ -1,0 +1,129 @@
+"""Risk: the chance of a first event by a given time."""
+
+from typing import ClassVar, Literal, Self
+
+from pydantic import model_validator
+
+from persontime.analyses.analysis import Analysis, stacked
+from persontime.analyses.findings import Findings
+from persontime.analyses.follow_up.cohort_risks import LOG_LOG, CohortRisks
+from persontime.analyses.follow_up.steps import (
+    Time,
+    Times,
+    refuse_changing_groups,
+    taken_at_entry,
+    ticks_of,
+    total_steps,
+)
+from persontime.analyses.follow_up.tally import FollowUp
+from persontime.analyses.risk.tables import CURVE, LOSSES, RISK
+from persontime.analyses.shared.shares import SHARE_LIMITS, refuse_cells, share_table
+from persontime.cohort.cohort import Cohort
+from persontime.cohort.execution import Job
+from persontime.cohort.splits.scales import ScaleSplit
+from persontime.cohort.tallies import Totals
+from persontime.errors import StudyError, did_you_mean
+from persontime.stats.proportions import ProportionMethod
+from persontime.study.mistakes import KeyMistake
+from persontime.study.scales import SinceScale
+
+USE_AALEN_JOHANSEN = 'Use method = "aalen_johansen", or an earlier time.'
+
+
+class Risk(Analysis):
+    """The chance of a first event by a given time: cumulative incidence, or the attack rate of a closed cohort."""
+
+    shapes: ClassVar = (RISK, LOSSES, CURVE)
+    runs_on_cells: ClassVar = True
+
+    kind: Literal["risk"] = "risk"
+    times: Times | None = None
+    """The times at which the risk is given, in `unit`. By default, the end of the longest follow-up."""
+    method: Literal["aalen_johansen", "proportion"] = "aalen_johansen"
+    """`aalen_johansen` allows for censoring, late entry and competing events; with none of the last it is
+    Kaplan-Meier. `proportion` divides the events by the persons at risk at the start."""
+    scale: str | None = None
+    """What the times measure: `"age"`, or the name of a scale, whose bands are not used. A calendar scale runs
+    from `[time] start`. By default, the time since entry."""
+    start: Time = 0
+    """The time, in `unit`, from which the risk accrues among those who are still free of the outcome."""
+    ci_method: Literal["log_log"] | ProportionMethod | None = None
+    """The confidence limits: `log_log` for `aalen_johansen`; the others, by default `wilson`, for `proportion`."""
+
+    @model_validator(mode="after")
+    def _fit_the_limits_to_the_method(self) -> Self:
+        if self.ci_method and (self.ci_method == LOG_LOG) != (self.method == "aalen_johansen"):
+            raise KeyMistake("ci_method", f'does not go with method = "{self.method}". Remove it, or change that.')
+        if self.times and min(self.times) < self.start:
+            raise KeyMistake("times", f"holds {min(self.times):g}, which is before start. Remove it.")
+        return self
+
+    def job(self, cohort: Cohort, place: str) -> Job:
+        refuse_cells(cohort, place, 'For events over persons, use kind = "prevalence" or "compare_risks".')
+        where, start = self.condition(cohort, place), ticks_of(self.start, self.unit, cohort.timeline)
+        refuse_changing_groups(cohort, self.by, where, place, "risk")
+        groupings, closed = {"by": cohort.named(self.by)}, self.method == "proportion"
+        return FollowUp(self.outcomes(cohort, place), groupings, where, closed, self._origin(cohort, place), start)
+
+    def estimate(self, totals: Totals, cohort: Cohort, place: str) -> Findings:
+        limits = self.ci_method or ("wilson" if self.method == "proportion" else LOG_LOG)
+        settings = (self.by, self.times and sorted(set(self.times)), self.unit, limits, self.confidence, self.start)
+        found = [
+            CohortRisks(cohort, outcome, total_steps(totals, f"by/{outcome}", self.by), *settings)
+            for outcome in self.outcomes(cohort, place)
+        ]
+        axis = f"{self._axis(cohort)}{taken_at_entry(cohort, self.by)}"
+        risk, curve, losses = (
+            share_table(self, stacked({e.outcome: cohort.arranged(rows(e), self.by) for e in found}), shape, caption)
+            for rows, shape, caption in (
+                (CohortRisks.risks, RISK, f"Risk, as a proportion, with {self.limits}, {axis}"),
+                (CohortRisks.curves, CURVE, f"The whole curve of risk, with {self.limits}, {axis}"),
+                (CohortRisks.losses, LOSSES, f"Losses to follow-up, and the bounds of the risk, {axis}"),
+            )
+        )
+        notes = [note for each in found for note in each.notes(place, USE_AALEN_JOHANSEN)]
+        start = f" They are those of persons still free of the outcome at {self.start:g}, {self._axis(cohort)}."
+        method = risk_method(found) + start * bool(self.start)
+        return Findings(risk, method, {"follow_up": losses, "curve": curve}, notes)
+
+    def _origin(self, cohort: Cohort, place: str) -> ScaleSplit | str:
+        design = cohort.design
+        if self.scale is None:
+            return "entry"
+        if self.scale not in design.scales:
+            if self.scale != "age":
+                choices = did_you_mean(self.scale, dict.fromkeys(["age", *design.scales]))
+                raise StudyError(f'{place} scale: there is no scale "{self.scale}". {choices}')
+            if design.persons is None or design.persons.birth is None:
+                raise StudyError(f"{place} scale: needs the birth dates. Add birth under [persons].")
+            return "birth"
+        split, section = cohort.splits[self.scale], design.scales[self.scale]
+        if isinstance(section, SinceScale) and (section.at or section.started or section.stopped) and not section.first:
+            raise StudyError(
+                f'{place} scale: "{self.scale}" can start again, and a risk needs one origin for each person. '
+                f"Add first = true under [scales.{self.scale}]."
+            )
+        if not isinstance(split, ScaleSplit) and design.time.start is None:
+            raise StudyError(f"{place} scale: calendar time runs from the start of the study. Add start under [time].")
+        return split if isinstance(split, ScaleSplit) else "window"
+
+    def _axis(self, cohort: Cohort) -> str:
+        kind = cohort.design.scales[self.scale].kind if self.scale in cohort.design.scales else self.scale
+        axis = {
+            None: f"by {self.unit} since entry",
+            "age": f"by age in {self.unit}",
+            "calendar": f"by {self.unit} since the start of the study",
+        }.get(kind, f"by {self.unit} on the scale {self.scale}")
+        return f"{axis}, from {self.start:g}" if self.start else axis
+
+
+def risk_method(found: list[CohortRisks]) -> str:
+    """How the risks were estimated, for a paper."""
+    if found[0].closed:
+        return f"Risks are first events over the persons at risk at the start, with {SHARE_LIMITS[found[0].ci_method]}."
+    if any(each.competes for each in found):
+        return (
+            "Risks are cumulative incidences that allow for competing events (Aalen and Johansen 1978), "
+            "with log-log limits from the delta-method variance."
+        )
+    return "Risks are one minus the estimate of Kaplan and Meier (1958), with log-log limits from Greenwood's variance."

@@ -1,0 +1,44 @@
+"""The tables of risks, of their whole curves, and of losses to follow-up."""
+
+from collections.abc import Iterator
+
+import polars as pl
+
+from persontime.tables.measure import Measure, measure_of
+from persontime.tables.sentences import frequencies
+from persontime.tables.shape import GENERAL_PLOTS, Shape
+from persontime.tables.view import TableView
+
+
+def _sentences(measure: Measure, view: TableView) -> Iterator[str]:
+    frame = view.frame
+    if "time" in frame.columns:
+        last = frame.filter(pl.col("risk").is_not_null().all().over("time"))["time"].max()
+        view = view.of_rows(frame.filter(pl.col("time") == (frame["time"].min() if last is None else last)))
+    yield from frequencies(measure_of(view) or measure, view)
+
+
+RISK = Shape(
+    "risk",
+    elapsed=("time",),
+    counts=("persons_at_risk", "events"),
+    estimates=("risk", "lower", "upper"),
+    measure=lambda view: Measure(view, "risk", "risk", "%", ("time",)),
+    sentences=_sentences,
+    plots=("cumulative_incidence", *GENERAL_PLOTS),
+)
+CURVE = Shape(
+    "risk_curve",
+    elapsed=("time",),
+    counts=(*RISK.counts, "competing_events"),
+    estimates=RISK.estimates,
+    measure=lambda view: Measure(view, "risk", "cumulative incidence", "%"),
+    plots=("cumulative_incidence",),
+    is_curve=True,
+)
+LOSSES = Shape(
+    "risk_follow_up",
+    elapsed=("time",),
+    counts=("persons", "events", "competing_events", "censored_persons", "lost_persons"),
+    estimates=("lost_share", "best_case", "worst_case"),
+)

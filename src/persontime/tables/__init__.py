@@ -1,0 +1,1 @@
+"""Result tables, and the declarations that say what their columns mean."""

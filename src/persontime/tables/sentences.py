@@ -1,0 +1,63 @@
+"""Sentences that suit any measure."""
+
+from collections.abc import Iterator
+
+import polars as pl
+
+from persontime.tables.measure import Measure
+from persontime.tables.table import SUPPRESSED
+from persontime.tables.view import TableView, hidden_rows
+from persontime.wording import counted, listed
+
+# Findings are an opening, and the tables hold the rest.
+MOST_TOLD = 3
+_MANY_ROWS, _ENOUGH_EVENTS = 12, 5
+
+
+def more(count: int, noun: str, table: str = "") -> list[str]:
+    """Says how much is left untold."""
+    return [f"{' '.join(['The table', table]).strip()} has {counted(count, f'more {noun}')}."] if count > 0 else []
+
+
+def frequencies(measure: Measure, view: TableView) -> Iterator[str]:
+    """The findings of a shape that has no sentences of its own."""
+    over = f" (over {listed(view.keys['over'])})" if "over" in view.keys else ""
+    of = f" of {view.frame['outcome'][0]}" if "outcome" in view.frame.columns else ""
+    yield spread(measure, f"The {measure.noun}{over}{of}{view.restriction}")
+
+
+def spread(measure: Measure, subject: str) -> str:
+    """Each of a few estimates, or the lowest and the highest of many."""
+    view, frame = measure.view, measure.view.frame
+    keys = [key for key in measure.keys if key != "outcome"]
+    differing = view.varying(keys)
+    subject += view.phrase(frame.row(0, named=True), (key for key in keys if key not in differing))
+    if frame.height <= MOST_TOLD:
+        rows = frame.to_dicts()
+        first = next((row for row in rows if row[measure.column] is not None), None)
+        each = (measure.stated(row, with_unit=row is first) + view.phrase(row, differing) for row in rows)
+        return f"{subject} was {listed(each)}."
+    steady, which = _steady(measure)
+    if (hidden := hidden_rows(frame, measure.column).sum()) > frame.height / 2:
+        return f"{subject} was {SUPPRESSED} in {hidden:,} of {frame.height:,} groups."
+    if steady.height < 2:
+        return f"{subject} is in the table, whose {frame.height:,} groups include too few {which} to give a range."
+    lowest, highest = (steady.sort(measure.column, maintain_order=True).row(end, named=True) for end in (0, -1))
+    if steady.height < frame.height:
+        subject = f"In the {steady.height:,} of {frame.height:,} groups {which}, t{subject[1:]}"
+    if lowest[measure.column] == highest[measure.column]:
+        return f"{subject} was {measure.stated(lowest)}{view.phrase(lowest, differing)}, as in all others."
+    return (
+        f"{subject} was lowest{view.phrase(lowest, differing)}: {measure.stated(lowest)}. "
+        f"It was highest{view.phrase(highest, differing)}: {measure.stated(highest, with_unit=False)}."
+    )
+
+
+def _steady(measure: Measure) -> tuple[pl.DataFrame, str]:
+    """The rows whose extremes are worth telling. Among many sparse cells, the extremes are chance."""
+    frame, column, count = measure.view.frame, measure.column, measure.events
+    known = frame.drop_nulls(column)
+    shown = "shown " * hidden_rows(frame, column).any()
+    if count in frame.columns and known.height > _MANY_ROWS:
+        return known.filter(pl.col(count) >= _ENOUGH_EVENTS), f"{shown}with at least {_ENOUGH_EVENTS} events"
+    return known, f"{shown}with an estimate"

@@ -1,0 +1,71 @@
+"""The declaration of a table. The report and disclosure control know tables only through it."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING, Literal, get_args
+
+if TYPE_CHECKING:
+    from persontime.tables.measure import Measure
+    from persontime.tables.view import TableView
+
+Role = Literal["levels", "labels", "words", "moments", "elapsed", "counts", "times", "estimates", "p_values"]
+Plot = Literal["flow", "cumulative_incidence", "states", "epidemic_curve", "lexis", "trend", "forest"]
+# The plots that suit any measure. Which of them can be drawn depends on a table's splits.
+GENERAL_PLOTS: tuple[Plot, ...] = ("lexis", "trend", "forest")
+
+_BY_NAME: dict[str, "Shape"] = {}
+
+
+@dataclass(frozen=True, eq=False)
+class Shape:
+    """What the columns of a table mean, beside `outcome` and the splits. A table need not have all of them.
+
+    Result folders store the `name`, so it never changes. The limits of an estimate are called `lower` and `upper`.
+    """
+
+    name: str
+    levels: tuple[str, ...] = ()
+    """Columns that hold the levels of the analysis's exposure, among which an empty one is a level too."""
+    labels: tuple[str, ...] = ()
+    """Other columns that name a row."""
+    words: tuple[str, ...] = ()
+    """Columns that name a row in words of ours, such as `rate_ratio`, which are shown with spaces."""
+    moments: tuple[str, ...] = ()
+    """Columns of dates or ages."""
+    elapsed: tuple[str, ...] = ()
+    """Columns of times since an origin, in the table's unit."""
+    counts: tuple[str, ...] = ()
+    times: tuple[str, ...] = ()
+    """Columns of person-time, in the table's unit."""
+    estimates: tuple[str, ...] = ()
+    p_values: tuple[str, ...] = ()
+    headings: Mapping[str, str] = field(default_factory=dict)
+    """The headings that are not simply a column's name in words."""
+    measure: "Callable[[TableView], Measure] | None" = None
+    """Gives the estimate that sentences and plots are about. Without it, the table has neither."""
+    sentences: "Callable[[Measure, TableView], Iterator[str]] | None" = None
+    """Gives the findings for one outcome. By default they state each estimate, or the lowest and the highest."""
+    plots: tuple[Plot, ...] = GENERAL_PLOTS
+    always_told: bool = False
+    """Whether its sentences are among the findings even where it is not the main table of an analysis."""
+    always_plotted: bool = False
+    """The same for its plot in the report."""
+    is_curve: bool = False
+    """Whether it has a row for each step of a curve, and so is for drawing and not for reading."""
+
+    def __post_init__(self) -> None:
+        _BY_NAME[self.name] = self
+
+    @staticmethod
+    def named(name: str) -> "Shape":
+        """The shape of a stored table. One from a later release is shown plainly."""
+        return _BY_NAME.get(name) or Shape(name)
+
+    @cached_property
+    def roles(self) -> dict[str, Role]:
+        """The role of each column."""
+        return {column: role for role in get_args(Role) for column in getattr(self, role)}
+
+
+LEDGER = Shape("ledger", labels=("rule",), counts=("persons", "events"), times=("person_time",), plots=("flow",))
