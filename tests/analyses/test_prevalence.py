@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from support.studies import refusal, table, wide
 
 import persontime
-from persontime.cohort import partition
+from persontime.cohort.loading import partition
 
 PEOPLE = """
     entry,exit,onset,well

@@ -8,7 +8,8 @@ import pytest
 from support.studies import periods, refusal, table, wide
 
 import persontime
-from persontime.cohort import partition, tallies
+from persontime.cohort import tallies
+from persontime.cohort.loading import partition
 
 R = json.loads(Path(__file__).with_name("risks.json").read_text())
 DAYS = {"unit": "days"}

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from support.studies import events, refusal, table
 
 import persontime
-from persontime.cohort import partition
+from persontime.cohort.loading import partition
 from persontime.stats import occupation
 
 R = json.loads(Path(__file__).with_name("risks.json").read_text())

@@ -6,7 +6,7 @@ from polars.testing import assert_frame_equal
 from scipy.stats import binomtest
 
 import persontime
-from persontime.cohort import partition
+from persontime.cohort.loading import partition
 
 
 def day(number):

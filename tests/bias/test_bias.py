@@ -4,7 +4,7 @@ from polars.testing import assert_frame_equal
 from scipy.stats import binomtest
 
 import persontime
-from persontime.cohort import partition
+from persontime.cohort.loading import partition
 
 SUMS = ("exposed_events", "exposed_time", "unexposed_events", "unexposed_time")
 

@@ -7,7 +7,7 @@ import polars as pl
 import pytest
 
 import persontime
-from persontime.cohort import partition
+from persontime.cohort.loading import partition
 
 DAY_ZERO = date(2020, 1, 1)
 # Everyone enters on day 0. One person was treated before that, two after 10 and 30 days, and two never.

@@ -7,7 +7,7 @@ import pytest
 from support.studies import booked, source, table, wide
 
 import persontime
-from persontime.cohort import partition
+from persontime.cohort.loading import partition
 
 MONTHS = [f"2021-{month:02}-01" for month in range(1, 13)]
 QUARTERS = MONTHS[::3]

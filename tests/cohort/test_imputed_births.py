@@ -7,7 +7,7 @@ import pytest
 from support.studies import booked, events, periods, refusal, table, wide
 
 import persontime
-from persontime.cohort import partition
+from persontime.cohort.loading import partition
 
 
 def study(birth, entry="2021-01-01", rule="middle", reading=None, **sections):

@@ -7,7 +7,7 @@ import pytest
 from support.studies import booked, events, fills, periods, refusal, source, values, wide
 
 import persontime
-from persontime.cohort import partition
+from persontime.cohort.loading import partition
 
 HEADER = "id,birth,entry,exit,onset,bmi\n"
 SOUND = "1,1950-01-01,2020-01-01,2020-01-10,2020-01-10,25\n"

@@ -11,7 +11,7 @@ from fuzz.studies import as_csv, saved, tables
 from persontime.analyses.models.formula import Formula
 from persontime.cohort.levels import reading_order, typed_range
 from persontime.cohort.resources import Resources
-from persontime.sources.numbers import parse_numbers
+from persontime.sources.values.numbers import parse_numbers
 from persontime.units import duration_in_days
 
 LEAVES = [

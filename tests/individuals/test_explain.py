@@ -7,7 +7,7 @@ from support.command import persontime as command
 from support.studies import events, periods, values, wide
 
 import persontime
-from persontime.cohort import partition
+from persontime.cohort.loading import partition
 
 ONE = "id,birth,entry,exit,onset\n1,1980-01-10,2020-01-01,2020-01-31,2020-01-20"
 

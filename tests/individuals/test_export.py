@@ -8,7 +8,8 @@ from support.command import persontime as command
 from support.studies import periods, wide
 
 import persontime
-from persontime.cohort import exports, partition
+from persontime.cohort.individuals import exports
+from persontime.cohort.loading import partition
 
 TWO = """id,birth,entry,exit,onset,sex
 1,2019-12-22,2020-01-01,2020-01-31,2020-01-20,=F

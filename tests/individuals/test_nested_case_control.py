@@ -8,8 +8,8 @@ from scipy.special import chdtrc
 from support.studies import events, refusal, wide
 
 import persontime
-from persontime.cohort import partition
 from persontime.cohort.cohort import Cohort
+from persontime.cohort.loading import partition
 
 EVERYONE = 10_000
 

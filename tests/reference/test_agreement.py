@@ -9,7 +9,8 @@ from typing import NamedTuple
 import pytest
 
 import persontime
-from persontime.cohort import periods, rules
+from persontime.cohort.records import periods
+from persontime.cohort.rules import at_risk as rules
 from persontime.cohort.splits import calendar
 from persontime.cohort.splits.compared import Equal
 from persontime.cohort.timeline import Timeline

@@ -8,7 +8,7 @@ from statistics import NormalDist
 import pytest
 
 import persontime
-from persontime.cohort import partition
+from persontime.cohort.loading import partition
 from reference.comparing import sums, with_frames
 from reference.drawing.study import DrawingWithRepeats
 from reference.profile import for_drawn_studies

@@ -9,6 +9,7 @@ import persontime
 from persontime.notes import Note
 from persontime.report.grid import MOST_ROWS
 from persontime.report.page import render
+from persontime.tables.shape import Shape
 
 CELLS = "rows => rows.filter(row => row.checkVisibility()).map(row => [...row.cells].map(cell => cell.textContent))"
 
@@ -146,7 +147,9 @@ def test_a_table_of_an_unknown_shape_is_shown_without_a_picture(contents):
     about = contents.about | {"analyses": {"sites": contents.about["analyses"]["sites"]}}
     html = render(
         replace(
-            contents, about=about, tables=contents.tables | {"sites": replace(contents.tables["sites"], shape=Shape.named("new"))}
+            contents,
+            about=about,
+            tables=contents.tables | {"sites": replace(contents.tables["sites"], shape=Shape.named("new"))},
         )
     )
     assert "site 19" in html

@@ -71,7 +71,7 @@ def audit_of_towns(people, sections, folder):
 
 @pytest.fixture
 def only_small_counts_hidden(monkeypatch):
-    monkeypatch.setattr("persontime.result.disclosure.suppression.Numbers.protect", lambda *_, **__: None)
+    monkeypatch.setattr("persontime.disclosure.suppression.Numbers.protect", lambda *_, **__: None)
 
 
 @pytest.mark.parametrize("leak", [subtypes, prevalent_cases])

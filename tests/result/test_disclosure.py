@@ -13,7 +13,7 @@ from support.results import files_in
 
 import persontime
 from persontime import StudyError
-from persontime.result.disclosure.shapes import SHAPES
+from persontime.disclosure.shapes import SHAPES
 
 # Each town's persons and falls. All are followed for a year, and fall at its end.
 TOWNS = {"Aby": (400, 83), "Bro": (300, 62), "Dal": (217, 31), "Eke": (137, 3)}

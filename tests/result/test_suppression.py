@@ -105,6 +105,6 @@ def test_no_hidden_count_can_be_worked_out_and_no_small_one_shown_to_be_small(de
 
 
 def test_the_reader_does_work_out_a_cell_that_has_no_complement(monkeypatch):
-    monkeypatch.setattr("persontime.result.disclosure.suppression.Numbers.protect", lambda *_, **__: None)
+    monkeypatch.setattr("persontime.disclosure.suppression.Numbers.protect", lambda *_, **__: None)
     people, design = population(0), DESIGNS["both margins"]
     assert list(faults(people, released(people, design), design))

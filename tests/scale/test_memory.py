@@ -9,7 +9,7 @@ from support.everything import assert_identical, everything, protected, with_sou
 
 import persontime
 from persontime.api.running import execute
-from persontime.cohort import partition
+from persontime.cohort.loading import partition
 from persontime.cohort.resources import Resources
 
 TINY = "300KB"

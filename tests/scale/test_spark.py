@@ -15,7 +15,7 @@ from support.everything import assert_identical, everything, protected, with_sou
 
 import persontime
 from persontime.analyses import runner
-from persontime.sources import spark as spark_sources
+from persontime.sources.spark import tables as spark_sources
 
 # One cluster serves all of these, so they stay in one process.
 pytestmark = pytest.mark.xdist_group("spark")

@@ -9,7 +9,7 @@ from support.reading import Opened
 
 import persontime
 from persontime.errors import StudyError
-from persontime.sources import connections
+from persontime.sources.databases import connections
 from persontime.study.source import Location
 
 FILLS = (

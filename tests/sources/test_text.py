@@ -7,7 +7,7 @@ import pytest
 from support.reading import Opened
 
 from persontime.errors import StudyError
-from persontime.sources import text
+from persontime.sources.formats import text
 
 CLEAN = "id,town,seen,dose\n007,Århus,2020-01-31,1.5\n8,Malmö,2020-02-01,\n9,Köln,,1200\n"
 AS_SAVED = {

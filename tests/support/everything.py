@@ -64,7 +64,7 @@ def with_sources(study, source):
 
 def protected(study, monkeypatch):
     """The study under `[disclosure]`, which is made to sweep a sample first as it does for a large one."""
-    monkeypatch.setattr("persontime.result.disclosure.atoms._LEAST_SAMPLE", 1)
+    monkeypatch.setattr("persontime.disclosure.atoms._LEAST_SAMPLE", 1)
     keys = with_sources(study, lambda path: {"file": path})
     analyses = {name: keys["analyses"][name] for name in ("effect", "risks", "moves", "adherence")}
     analyses["effect"] |= {"outcome": "bleed"}

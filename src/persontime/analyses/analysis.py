@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Annotated, ClassVar, Self
 import polars as pl
 from pydantic import Field, model_validator
 
+from persontime.analyses.contributions import CELLS, Contributions, PartsJob, Tables, at_risk
 from persontime.analyses.findings import Findings
-from persontime.cohort.batch import Batch, Where
+from persontime.cohort.batch import Batch, Job, Where
 from persontime.cohort.cohort import Cohort
-from persontime.cohort.execution import Job
 from persontime.cohort.splits.split import Split
 from persontime.cohort.tallies import TICKS, Tallies, Totals
 from persontime.errors import StudyError, did_you_mean
@@ -31,7 +31,7 @@ _RESERVED = re.compile(
 
 
 class Analysis(Section):
-    """The keys of every analysis. `place`, in its methods, is its section as messages name it: `[analyses.NAME]`."""
+    """The keys of every analysis. `key_path`, in its methods, is its section as messages name it: `[analyses.NAME]`."""
 
     # The shapes of its tables. No split may be named like one of their columns, unless that is absent in this kind.
     shapes: ClassVar[tuple[Shape, ...]] = ()
@@ -68,49 +68,63 @@ class Analysis(Section):
         """For each key of this kind that names splits, those names."""
         return {}
 
-    def wanted_splits(self, place: str) -> dict[str, str]:
-        """Every split that it uses, with the place that names it."""
+    def wanted_splits(self, key_path: str) -> dict[str, str]:
+        """Every split that it uses, with the key path that names it."""
         keys = {"by": self.by, **self.own_splits()}
         shown = [name for names in keys.values() for name in names]
         columns = {column for shape in self.shapes for column in shape.roles} - {*self.absent_columns}
         for name in shown:
             if name in ("outcome", "events", "persons", *columns) or name in [f"{n}_label" for n in shown]:
                 raise StudyError(
-                    f'{place}: the split "{name}" has the name of a column of the results. '
+                    f'{key_path}: the split "{name}" has the name of a column of the results. '
                     f'Rename it; for a column, add my_{name} = "{name}" under [persons.derive] or [cells.derive].'
                 )
-        keys["where"] = names_in(self.where, f"{place} where") if self.where else []
-        wanted = {name: f"{place} {key}" for key, names in keys.items() for name in names}
+        keys["where"] = names_in(self.where, f"{key_path} where") if self.where else []
+        wanted = {name: f"{key_path} {key}" for key, names in keys.items() for name in names}
         for name, where in wanted.items():
             if _RESERVED.fullmatch(name):
                 raise StudyError(f'{where}: the name "{name}" is reserved. Rename it, with derive for a column.')
         return wanted
 
-    def job(self, cohort: Cohort, place: str) -> Job:
+    def job(self, cohort: Cohort, key_path: str) -> Job:
         """What to tally in each batch. By default, each outcome's time at risk by all the splits named."""
         splits = cohort.named([*self.by, *(name for names in self.own_splits().values() for name in names)])
         return partial(
-            tally_outcomes, dict.fromkeys(self.outcomes(cohort, place), False), splits, self.condition(cohort, place)
+            tally_outcomes,
+            dict.fromkeys(self.outcomes(cohort, key_path), False),
+            splits,
+            self.condition(cohort, key_path),
         )
 
-    def estimate(self, totals: Totals, cohort: Cohort, place: str) -> Findings:
+    def estimate(self, totals: Totals, cohort: Cohort, key_path: str) -> Findings:
         """The findings, from the sums of the job's tallies."""
         raise NotImplementedError
 
-    def outcomes(self, cohort: Cohort, place: str) -> list[str]:
+    def contributions(self, tables: Tables, cohort: Cohort, key_path: str) -> Contributions:
+        """What each person adds to its tables. Under `[disclosure]`, counts that this does not explain are withheld."""
+        return Contributions([self.time_at_risk(cohort, key_path, self.by)])
+
+    def time_at_risk(
+        self, cohort: Cohort, key_path: str, by: Iterable[str], part: str = CELLS, only: Sequence[Where] = ()
+    ) -> PartsJob:
+        """The job that gives each person's time at risk by some splits, where further conditions hold."""
+        where = [self.condition(cohort, key_path), *only]
+        return partial(at_risk, part, self.outcomes(cohort, key_path), cohort.named(by), where)
+
+    def outcomes(self, cohort: Cohort, key_path: str) -> list[str]:
         """The outcomes that it is about."""
         if not cohort.outcomes:
-            raise StudyError(f'{place}: the study has no outcome to count. Add one: [outcomes.NAME] at = "COLUMN".')
+            raise StudyError(f'{key_path}: the study has no outcome to count. Add one: [outcomes.NAME] at = "COLUMN".')
         for name in self.outcome or ():
             if name not in cohort.outcomes:
                 raise StudyError(
-                    f'{place} outcome: there is no outcome "{name}". {did_you_mean(name, cohort.outcomes)}'
+                    f'{key_path} outcome: there is no outcome "{name}". {did_you_mean(name, cohort.outcomes)}'
                 )
         return list(dict.fromkeys(self.outcome or cohort.outcomes))
 
-    def condition(self, cohort: Cohort, place: str) -> Where | None:
+    def condition(self, cohort: Cohort, key_path: str) -> Where | None:
         """Its `where`."""
-        return cohort.where(self.where, f"{place} where")
+        return cohort.where(self.where, f"{key_path} where")
 
     def timed(self, cells: pl.DataFrame, cohort: Cohort) -> pl.DataFrame:
         """Cells with a column `person_time`, in its unit."""
@@ -147,6 +161,11 @@ def repeats(cohort: Cohort, outcome: str) -> bool:
 def ci_methods(chosen: str | None, cohort: Cohort, outcome: str) -> tuple[str, ...]:
     """The methods whose widest limits are given. Robust limits alone are too narrow when events are few."""
     return (chosen,) if chosen else ("exact", "robust") if repeats(cohort, outcome) else ("exact",)
+
+
+def robust_outcomes(chosen: str | None, cohort: Cohort) -> list[str]:
+    """The outcomes whose limits use a variance by person."""
+    return [outcome for outcome in cohort.outcomes if "robust" in ci_methods(chosen, cohort, outcome)]
 
 
 def stacked(frames: Mapping[str, pl.DataFrame]) -> pl.DataFrame:

@@ -10,11 +10,12 @@ import polars as pl
 from persontime.api.individuals import closing_notes, open_persons
 from persontime.api.logs import log_warnings
 from persontime.api.studies import StudyLike
-from persontime.cohort.accounts import AT_RISK, KEY, gather_accounts
 from persontime.cohort.cohort import Cohort
-from persontime.cohort.listing import column_names, level_columns, written_times
+from persontime.cohort.individuals.accounts import KEY, gather_accounts
+from persontime.cohort.individuals.listing import column_names, level_columns, written_times
+from persontime.cohort.ledger.booking import AT_RISK
 from persontime.cohort.resources import ResourceOptions, Resources, resources_of
-from persontime.cohort.tallies import START, STOP, Totals
+from persontime.cohort.tallies import START, STOP, Totals, add_all
 from persontime.errors import StudyError
 from persontime.notes import Note
 from persontime.report.explanation import Explanation
@@ -38,11 +39,11 @@ def explain(study: StudyLike, person: Id | Iterable[Id], **resources: Unpack[Res
 
 def trace(study: StudyLike, person: Id | Iterable[Id], resources: Resources) -> tuple[Explanation, list[Note]]:
     """What `explain` and the command line share."""
-    ids = _as_texts(person)
+    ids, notes = _as_texts(person), list[Note]()
     with open_persons(study, resources, "explain") as cohort:
-        found = cohort.sweep(partial(gather_accounts, ids, tuple(cohort.splits.values())))
+        found = add_all(cohort.stream(partial(gather_accounts, ids, tuple(cohort.splits.values())), notes))
     _refuse_unknown(ids, found, cohort)
-    return _explanation(ids, found, cohort), closing_notes(cohort)
+    return _explanation(ids, found, cohort), closing_notes(cohort, notes)
 
 
 def _as_texts(person: object) -> list[str]:
@@ -74,14 +75,16 @@ def _refuse_unknown(ids: list[str], found: Totals, cohort: Cohort) -> None:
 def _explanation(ids: list[str], found: Totals, cohort: Cohort) -> Explanation:
     timeline, splits = cohort.timeline, tuple(cohort.splits.values())
     # An id that the persons table repeats is invalid, and is shown once.
-    persons = found["persons"].sort(_place(pl.col("id"), ids), "birth").unique("id", keep="first", maintain_order=True)
+    persons = (
+        found["persons"].sort(_key_path(pl.col("id"), ids), "birth").unique("id", keep="first", maintain_order=True)
+    )
     key = pl.col(KEY).struct
-    pieces = found["stretches"].sort(_place(key["id"], ids), _place(key["outcome"], cohort.outcomes), START)
+    pieces = found["stretches"].sort(_key_path(key["id"], ids), _key_path(key["outcome"], cohort.outcomes), START)
     no_records = persons.clear().select("id", at="birth", rule=pl.lit(""), outcome=pl.lit(""))
     records = found.get("records", no_records).sort(
-        _place(pl.col("id"), ids), _place(pl.col("outcome"), cohort.outcomes), "at", pl.col("rule") == "duplicate"
+        _key_path(pl.col("id"), ids), _key_path(pl.col("outcome"), cohort.outcomes), "at", pl.col("rule") == "duplicate"
     )
-    ticks = [persons["birth"], persons["entry"], pieces[START], pieces[STOP] - int(timeline.inclusive), records["at"]]
+    ticks = [persons["birth"], persons["entry"], pieces[START], timeline.recorded_ends(pieces[STOP]), records["at"]]
     birth, entry, start, end, at = written_times(timeline, *(column.to_numpy() for column in ticks))
     time = timeline.in_unit(pieces[STOP] - pieces[START], timeline.unit)
     stretches = pieces.select(key.unnest(), "events", start=start, end=end, person_time=time).select(_STRETCH_COLUMNS)
@@ -98,5 +101,5 @@ def _explanation(ids: list[str], found: Totals, cohort: Cohort) -> Explanation:
     )
 
 
-def _place(column: pl.Expr, order: list[str]) -> pl.Expr:
+def _key_path(column: pl.Expr, order: list[str]) -> pl.Expr:
     return column.cast(pl.String).cast(pl.Enum(order))

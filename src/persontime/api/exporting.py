@@ -11,11 +11,12 @@ import polars as pl
 from persontime.api.individuals import closing_notes, open_persons
 from persontime.api.logs import log_warnings
 from persontime.api.studies import StudyLike
+from persontime.cohort.batch import Job
 from persontime.cohort.cohort import Cohort
-from persontime.cohort.execution import Job
-from persontime.cohort.exports import Numerator, StartStop, unpacked
+from persontime.cohort.individuals.exports import Numerator, StartStop, unpacked
+from persontime.cohort.individuals.time_scales import TimeScale
+from persontime.cohort.persons import PersonCohort
 from persontime.cohort.resources import ResourceOptions, Resources, resources_of
-from persontime.cohort.time_scales import TimeScale
 from persontime.errors import StudyError, did_you_mean
 from persontime.notes import Note
 from persontime.result.export_file import check_target, write_parts
@@ -103,17 +104,17 @@ def write_export(study: StudyLike, file: Path, request: Request, resources: Reso
         return _write(cohort, file, request, replace)
 
 
-def _write(cohort: Cohort, file: Path, request: Request, replace: bool) -> Written:
-    jobs, written = request.jobs(cohort), Written()
+def _write(cohort: PersonCohort, file: Path, request: Request, replace: bool) -> Written:
+    jobs, written, notes = request.jobs(cohort), Written(), list[Note]()
 
     def parts() -> Iterator[pl.DataFrame]:
-        for part in (part for job in jobs for tallies in cohort.stream(job) for part in unpacked(tallies)):
+        for part in (part for job in jobs for tallies in cohort.stream(job, notes) for part in unpacked(tallies)):
             written.rows += part.height
             written.events += int(part["events"].sum())
             written.off_the_scale += part["start"].null_count() if request.rows == "start-stop" else 0
             yield part
         # Before the file is put in place, since this can still refuse the data.
-        written.notes += closing_notes(cohort)
+        written.notes += closing_notes(cohort, notes)
 
     write_parts(parts(), file, replace=replace)
     if written.off_the_scale:

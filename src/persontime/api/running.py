@@ -29,5 +29,11 @@ def execute(study: StudyLike, resources: Resources, *, ledger_only: bool = False
     """What `run`, `check` and the command line share."""
     checked, folder = as_study(study)
     with open_cohort(checked, folder, resources) as cohort:
-        contents = Contents.of(run_study(checked, cohort))
+        found = run_study(checked, cohort)
+        if checked.disclosure:
+            from persontime.disclosure.protection import protected
+
+            # Before there is a result, so that nothing can show what is hidden.
+            found = protected(found, checked.disclosure)
+    contents = Contents.of(found)
     return Result(contents.without_analyses() if ledger_only else contents)

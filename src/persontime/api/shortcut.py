@@ -11,10 +11,10 @@ import polars as pl
 
 from persontime.api.logs import log_warnings
 from persontime.api.running import execute
-from persontime.cohort.faults import OR_EXCLUDE
+from persontime.cohort.checks.invalid_records import OR_EXCLUDE
 from persontime.cohort.resources import Resources
 from persontime.errors import StudyError
-from persontime.sources.frames import scan_data
+from persontime.sources.formats.frames import scan_data
 from persontime.study.section import listed
 from persontime.units import Unit
 

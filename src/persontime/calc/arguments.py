@@ -33,7 +33,7 @@ def number(name: str, value: object) -> float:
 
 
 @dataclass(frozen=True)
-class Rule:
+class Requirement:
     """What an argument must be. Called with a name and a value, it gives the value as a number."""
 
     wanted: str
@@ -46,14 +46,14 @@ class Rule:
         return found
 
 
-positive = Rule("above 0", lambda x: x > 0)
-not_negative = Rule("0 or more", lambda x: x >= 0)
-count = Rule("a whole number, 0 or more", lambda x: x >= 0 and x.is_integer())
-head_count = Rule("a whole number, 1 or more", lambda x: x >= 1 and x.is_integer())
-share = Rule("a share from 0 to 1 (0.15 for 15%)", lambda x: 0 <= x <= 1)
-share_below_one = Rule("a share from 0 to below 1 (0.15 for 15%)", lambda x: 0 <= x < 1)
-probability = Rule("above 0 and below 1 (0.95 for 95%)", lambda x: 0 < x < 1)
-reduction = Rule("at most 1 (0.6 for a risk that is 60% lower)", lambda x: x <= 1)
+positive = Requirement("above 0", lambda x: x > 0)
+not_negative = Requirement("0 or more", lambda x: x >= 0)
+count = Requirement("a whole number, 0 or more", lambda x: x >= 0 and x.is_integer())
+head_count = Requirement("a whole number, 1 or more", lambda x: x >= 1 and x.is_integer())
+share = Requirement("a share from 0 to 1 (0.15 for 15%)", lambda x: 0 <= x <= 1)
+share_below_one = Requirement("a share from 0 to below 1 (0.15 for 15%)", lambda x: 0 <= x < 1)
+probability = Requirement("above 0 and below 1 (0.95 for 95%)", lambda x: 0 < x < 1)
+reduction = Requirement("at most 1 (0.6 for a risk that is 60% lower)", lambda x: x <= 1)
 
 
 def choice(name: str, value: object, choices: Iterable[str]) -> str:

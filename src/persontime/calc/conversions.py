@@ -13,7 +13,7 @@ from persontime.units import DAYS_IN, per_person_time
 
 
 @dataclass(frozen=True)
-class Risk(Answer):
+class RiskFromRate(Answer):
     """`approximate` is rate times time, which is close to the risk only when both are small."""
 
     risk: Estimate
@@ -65,7 +65,7 @@ def convert_rate(*, rate: Uncertain, per: float, unit: str, to_per: float, to_un
     return Rate(found, to_per, to_unit, sentence=sentence)
 
 
-def rate_to_risk(*, rate: Uncertain, per: float, unit: str, over: str) -> Risk:
+def rate_to_risk(*, rate: Uncertain, per: float, unit: str, over: str) -> RiskFromRate:
     """The risk that a constant rate gives over a time.
 
     Args:
@@ -78,7 +78,7 @@ def rate_to_risk(*, rate: Uncertain, per: float, unit: str, over: str) -> Risk:
         f"A constant rate of {typed(given.value)} {per_person_time(per, unit)} gives a risk of "
         f"{stated(risk, percent)} over {over}, if no other event competes."
     )
-    return Risk(risk, given.value / per * time, sentence=sentence)
+    return RiskFromRate(risk, given.value / per * time, sentence=sentence)
 
 
 def risk_to_rate(*, risk: Uncertain, over: str, unit: str, per: float = 1000) -> Rate:

@@ -17,7 +17,7 @@ _LOG_RATIO_STEPS = 280
 
 
 @dataclass(frozen=True)
-class Design:
+class PlannedStudy:
     """Two groups. `rate` is the reference group's, for one unit of time; `margin` is the ratio under the null."""
 
     rate: float
@@ -36,17 +36,17 @@ class Design:
         effect, null_error, error = self._signal()
         return _NORMAL.cdf((effect * math.sqrt(self.reference_persons) - self._critical * null_error) / error)
 
-    def with_persons_for(self, power: float) -> "Design":
+    def with_persons_for(self, power: float) -> "PlannedStudy":
         """The smallest groups, in whole persons, that reach the power."""
         effect, null_error, error = self._signal()
         needed = (max(0.0, self._critical * null_error + _NORMAL.inv_cdf(power) * error) / effect) ** 2
         reference, exposed = (max(1, math.ceil(size)) for size in (needed, needed * self.allocation))
         return replace(self, reference_persons=reference, allocation=exposed / reference)
 
-    def with_follow_up_for(self, power: float) -> "Design":
+    def with_follow_up_for(self, power: float) -> "PlannedStudy":
         """The shortest follow-up that reaches the power: 0 if the time of accrual is enough."""
 
-        def followed(time: float) -> Design:
+        def followed(time: float) -> PlannedStudy:
             return replace(self, schedule=replace(self.schedule, follow_up=time))
 
         if self.schedule.accrual > 0 and followed(0.0).power() >= power:
@@ -59,10 +59,10 @@ class Design:
             )
         return found
 
-    def with_ratio_for(self, power: float, *, higher: bool) -> "Design":
+    def with_ratio_for(self, power: float, *, higher: bool) -> "PlannedStudy":
         """The ratio nearest the margin that reaches the power."""
 
-        def at(steps: float) -> Design:
+        def at(steps: float) -> PlannedStudy:
             return replace(self, ratio=self.margin * math.exp(steps * _LOG_RATIO_STEP * (1 if higher else -1)))
 
         # Far from the margin the approximate power can fall again, so walk outward rather than bisect the whole range.

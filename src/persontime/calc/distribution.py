@@ -8,7 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from persontime.calc import arguments as check
-from persontime.calc.uncertainty import Input, read_ratio
+from persontime.calc.uncertainty import UncertainInput, read_ratio
 from persontime.errors import StudyError
 from persontime.stats.arrays import Floats, floats
 
@@ -40,16 +40,16 @@ class Distribution:
 
     def binned(self, amounts: Floats) -> Floats:
         """The sum in each bin of an amount for each value. The outer bins take what lies beyond them."""
-        places = np.searchsorted(self.edges[1:-1], self.values, side="right")
-        return floats(np.bincount(places, amounts, len(self.edges) - 1))
+        positions = np.searchsorted(self.edges[1:-1], self.values, side="right")
+        return floats(np.bincount(positions, amounts, len(self.edges) - 1))
 
 
 @dataclass(frozen=True)
-class Curve:
+class RiskCurve:
     """`risk` gives relative risks from values of the factor and of `inputs`. It is known from `start` to `end`."""
 
     risk: Callable[[Floats, Sequence[float]], Floats]
-    inputs: Sequence[Input]
+    inputs: Sequence[UncertainInput]
     start: float = -math.inf
     end: float = math.inf
 
@@ -84,7 +84,7 @@ def observed(sample: object, threshold: float | None) -> Distribution:
     return Distribution(distinct, counts / len(values), _edges(distinct[0], distinct[-1] + step, threshold, step))
 
 
-def log_linear(ratio: object, ratio_per: object, population: Distribution) -> Curve:
+def log_linear(ratio: object, ratio_per: object, population: Distribution) -> RiskCurve:
     """A risk that is multiplied by `ratio` for each `ratio_per` of the factor."""
     given, step, center = read_ratio("ratio", ratio), check.positive("ratio_per", ratio_per), population.mean
     if max(abs(math.log(limit)) for limit in (given.lower, given.upper)) / step * population.sd > _STEEPEST_PER_SD:
@@ -97,17 +97,17 @@ def log_linear(ratio: object, ratio_per: object, population: Distribution) -> Cu
         log_risk = math.log(ratios[0]) / step * (values - center)
         return np.exp(np.clip(log_risk, -_LARGEST_LOG_RATIO, _LARGEST_LOG_RATIO))
 
-    return Curve(risk, [given])
+    return RiskCurve(risk, [given])
 
 
-def tabulated(curve_values: object, curve_risks: object) -> Curve:
+def tabulated(curve_values: object, curve_risks: object) -> RiskCurve:
     """Straight lines on the log scale between the points, and level beyond them."""
     points = [check.number("curve_values", value) for value in check.several("curve_values", curve_values)]
     risks = [read_ratio("curve_risks", risk) for risk in check.several("curve_risks", curve_risks)]
     check.same_length(curve_values=points, curve_risks=risks)
     if len(points) < 2 or any(first >= second for first, second in pairwise(points)):
         raise StudyError("`curve_values` must be two values or more, each above the one before.")
-    return Curve(lambda values, at: np.exp(np.interp(values, points, np.log(at))), risks, points[0], points[-1])
+    return RiskCurve(lambda values, at: np.exp(np.interp(values, points, np.log(at))), risks, points[0], points[-1])
 
 
 def _edges(low: float, high: float, threshold: float | None, step: float | None = None) -> Floats:

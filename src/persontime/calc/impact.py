@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from persontime.calc import arguments as check
 from persontime.calc.answer import Answer, needed_to_treat, percent, stated, typed
-from persontime.calc.uncertainty import LIMITS_HINT, Input, Uncertain, carry, read, read_ratio
+from persontime.calc.uncertainty import LIMITS_HINT, Uncertain, UncertainInput, carry, read, read_ratio
 from persontime.errors import StudyError
 from persontime.stats.attributable import case_based_fraction, mean_ratio
 from persontime.stats.estimate import Estimate, number_needed_to_treat
@@ -146,17 +146,17 @@ def _negated(value: Estimate) -> Estimate:
     return Estimate(*(None if x is None else -x for x in (value.estimate, value.upper, value.lower)))
 
 
-def _ratios(given: object) -> list[Input]:
+def _ratios(given: object) -> list[UncertainInput]:
     return [read_ratio("ratio", item) for item in check.several("ratio", given)]
 
 
-def _shares(name: str, given: object, ratios: Sequence[Input]) -> list[Input]:
+def _shares(name: str, given: object, ratios: Sequence[UncertainInput]) -> list[UncertainInput]:
     shares = [read(name, item, check.share) for item in check.several(name, given)]
     check.same_length(LIMITS_HINT, **{name: shares, "ratio": ratios})
     if len(shares) == 1:
         return shares
     total = check.sum_to_one(name, (share.value for share in shares))
-    return [Input(share.value / total, share.lower / total, share.upper / total) for share in shares]
+    return [UncertainInput(share.value / total, share.lower / total, share.upper / total) for share in shares]
 
 
 def _levin(shares: Sequence[float], ratios: Sequence[float]) -> float:
@@ -169,7 +169,7 @@ def _fall(before: float, after: float) -> float:
 
 
 def share_of_cases(
-    fraction: Callable[..., float], inputs: Sequence[Input], cases: Uncertain | None
+    fraction: Callable[..., float], inputs: Sequence[UncertainInput], cases: Uncertain | None
 ) -> tuple[Estimate, Estimate | None]:
     """A fraction, and the number of cases that it is if their total was given."""
     if cases is None:

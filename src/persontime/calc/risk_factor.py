@@ -9,16 +9,16 @@ from typing import TYPE_CHECKING
 from persontime.calc import arguments as check
 from persontime.calc.answer import Answer, figure, percent, typed
 from persontime.calc.impact import averts, share_of_cases
-from persontime.calc.uncertainty import Input, Uncertain, read
+from persontime.calc.uncertainty import Uncertain, UncertainInput, read
 from persontime.errors import StudyError
 from persontime.stats.estimate import Estimate
 from persontime.stats.roots import root
 
 if TYPE_CHECKING:
-    from persontime.calc.distribution import Curve, Distribution
+    from persontime.calc.distribution import Distribution, RiskCurve
     from persontime.stats.arrays import Floats
 
-_ANY = check.Rule("a number", lambda _: True)
+_ANY = check.Requirement("a number", lambda _: True)
 _NOTABLE_SHARE = 0.005
 _EXTREME_RISK = 20
 _DOMINANT_SHARE = 0.25
@@ -113,7 +113,7 @@ def shift_risk_factor(
         model = _Model(population, distribution.log_linear(ratio, ratio_per, population))
     else:
         model = _Model(population, distribution.tabulated(curve_values, curve_risks))
-    fraction, number = model.impact(moved, Input(1, 1, 1), None, cases)
+    fraction, number = model.impact(moved, UncertainInput(1, 1, 1), None, cases)
     targeted = None if cut is None else model.target(read("targeted_shift", targeted_shift, _ANY), reached, cut, cases)
     sentence = f"{_moving(moved.value).capitalize()} everyone by {typed(abs(moved.value))} {unit} "
     sentence += f"{averts(fraction, number)}.{_targeted_sentence(targeted, reached.value, unit)}{model.caveat()}"
@@ -124,7 +124,7 @@ def shift_risk_factor(
 @dataclass(frozen=True)
 class _Model:
     population: Distribution
-    curve: Curve
+    curve: RiskCurve
 
     def risks(self, values: Floats, inputs: Sequence[float] = ()) -> Floats:
         """As multiples of the population's mean risk today, with the curve's inputs at their values unless given."""
@@ -139,14 +139,16 @@ class _Model:
         return fall if threshold is None else fall * (values >= threshold)
 
     def impact(
-        self, shift: Input, coverage: Input, threshold: float | None, cases: Uncertain | None
+        self, shift: UncertainInput, coverage: UncertainInput, threshold: float | None, cases: Uncertain | None
     ) -> tuple[Estimate, Estimate | None]:
         def fraction(change: float, reached: float, *inputs: float) -> float:
             return reached * float(self.averted(change, threshold, inputs).sum())
 
         return share_of_cases(fraction, [shift, coverage, *self.curve.inputs], cases)
 
-    def target(self, shift: Input, coverage: Input, threshold: float, cases: Uncertain | None) -> Targeted:
+    def target(
+        self, shift: UncertainInput, coverage: UncertainInput, threshold: float, cases: Uncertain | None
+    ) -> Targeted:
         values, weights = self.population.values, self.population.weights
         above = values >= threshold
         goal = coverage.value * float(self.averted(shift.value, threshold).sum())

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from persontime.calc import arguments as check
 from persontime.calc.answer import Answer, percent, stated, typed
-from persontime.calc.uncertainty import Input, Uncertain, carry, read
+from persontime.calc.uncertainty import Uncertain, UncertainInput, carry, read
 from persontime.errors import StudyError
 from persontime.stats.estimate import Estimate, number_needed_to_treat
 
@@ -88,7 +88,7 @@ def compare_strategies(
     return Strategies(total, targeted, population, difference, groups, sentence=sentence)
 
 
-def _sizes(persons: object, shares: object, levels: Sequence[Input]) -> list[float]:
+def _sizes(persons: object, shares: object, levels: Sequence[UncertainInput]) -> list[float]:
     sizes = [check.positive("persons", size) for size in check.several("persons", persons)]
     if shares is None:
         check.same_length("Write numbers with no thousands separator.", persons=sizes, risks=levels)
@@ -101,7 +101,7 @@ def _sizes(persons: object, shares: object, levels: Sequence[Input]) -> list[flo
     return [sizes[0] * part / total for part in parts]
 
 
-def _targeted(levels: Sequence[Input], threshold: float | None) -> list[bool]:
+def _targeted(levels: Sequence[UncertainInput], threshold: float | None) -> list[bool]:
     highest = max(level.value for level in levels)
     if highest == 0:
         raise StudyError("All `risks` are 0, so there are no cases to avert.")
@@ -116,7 +116,11 @@ def _cases(sizes: Sequence[float], risks: Sequence[float]) -> float:
 
 
 def _strategy(
-    reached: Sequence[float], cut: Input, other_reached: Sequence[float], other_cut: Input, levels: Sequence[Input]
+    reached: Sequence[float],
+    cut: UncertainInput,
+    other_reached: Sequence[float],
+    other_cut: UncertainInput,
+    levels: Sequence[UncertainInput],
 ) -> Strategy:
     def matching_cut(other: float, *risks: float) -> float:
         own = _cases(reached, risks)

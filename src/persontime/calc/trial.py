@@ -5,15 +5,15 @@ from dataclasses import dataclass, field, replace
 
 from persontime.calc import arguments as check
 from persontime.calc.answer import Answer, counted, figure, percent, typed
-from persontime.calc.design import METHODS, Design
+from persontime.calc.design import METHODS, PlannedStudy
 from persontime.calc.schedule import Schedule, read_schedule
 from persontime.errors import StudyError
 from persontime.units import per_person_time
 
 _CURVE_POINTS = 50
 _FEW_EVENTS = 5
-_SIDES = check.Rule("1 or 2", lambda sides: sides in (1, 2))
-_TWO_GROUPS = check.Rule("a whole number, 2 or more", lambda persons: persons >= 2 and persons.is_integer())
+_SIDES = check.Requirement("1 or 2", lambda sides: sides in (1, 2))
+_TWO_GROUPS = check.Requirement("a whole number, 2 or more", lambda persons: persons >= 2 and persons.is_integer())
 
 
 @dataclass(frozen=True)
@@ -97,7 +97,7 @@ def power(
     alpha, tails = check.probability("alpha", alpha), _SIDES("sides", sides)
     margin, allocation = check.positive("margin", margin), check.positive("allocation", allocation)
     reference, allocation = (1, allocation) if persons is None else _split(_TWO_GROUPS("persons", persons), allocation)
-    design = Design(
+    design = PlannedStudy(
         rate=rate / per,
         ratio=margin if ratio is None else _apart_from_margin(check.positive("ratio", ratio), margin),
         margin=margin,
@@ -151,7 +151,7 @@ def _overdispersion(given: float, *, repeat: bool) -> float:
     return found
 
 
-def _solved(design: Design, unknown: str, power: float, *, higher: bool) -> Design:
+def _solved(design: PlannedStudy, unknown: str, power: float, *, higher: bool) -> PlannedStudy:
     if power <= design.one_sided_alpha:
         raise StudyError(f"A `power` of {typed(power)} is no more than chance gives at this `alpha`. 80% is 0.8.")
     if unknown == "persons":
@@ -161,7 +161,7 @@ def _solved(design: Design, unknown: str, power: float, *, higher: bool) -> Desi
     return design.with_ratio_for(power, higher=higher)
 
 
-def _answer(design: Design, unknown: str, level: str, per: float, unit: str) -> Power:
+def _answer(design: PlannedStudy, unknown: str, level: str, per: float, unit: str) -> Power:
     reference = _arm(design.reference_persons, design.rate, design.schedule, per)
     exposed = _arm(design.reference_persons * design.allocation, design.rate * design.ratio, design.schedule, per)
     persons = exposed.persons + reference.persons
@@ -202,7 +202,7 @@ def _arm(persons: float, rate: float, schedule: Schedule, per: float) -> Arm:
     return Arm(round(persons), rate * per, time, rate * time)
 
 
-def _curve(design: Design, persons: int) -> tuple[PowerPoint, ...]:
+def _curve(design: PlannedStudy, persons: int) -> tuple[PowerPoint, ...]:
     """From a small fraction of the study's size to twice that size."""
     scales = (2 * step / _CURVE_POINTS for step in range(1, _CURVE_POINTS + 1))
     return tuple(

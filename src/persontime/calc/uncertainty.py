@@ -23,7 +23,7 @@ _WITH_LIMITS = re.compile(r"([^()]+)\(([^(),]+)(?:,|to|\u2013|(?<=[\d%])\s*-)([^
 
 
 @dataclass(frozen=True)
-class Input:
+class UncertainInput:
     """An argument with its limits, which equal the value where none were given."""
 
     value: float
@@ -38,7 +38,7 @@ class Input:
         return self.value + part * (limit - self.value)
 
 
-def read(name: str, given: object, rule: arguments.Rule) -> Input:
+def read(name: str, given: object, rule: arguments.Requirement) -> UncertainInput:
     """An argument whose value and limits all keep the rule."""
     parts: Sequence[object] = [given] * 3
     if isinstance(given, Estimate):
@@ -51,16 +51,16 @@ def read(name: str, given: object, rule: arguments.Rule) -> Input:
     value, lower, upper = (rule(name, part) for part in parts)
     if not lower <= value <= upper:
         raise StudyError(f"`{name}` is {typed(value)}, which is not within {typed(lower)} to {typed(upper)}.")
-    return Input(value, lower, upper)
+    return UncertainInput(value, lower, upper)
 
 
-def read_ratio(name: str, given: object) -> Input:
+def read_ratio(name: str, given: object) -> UncertainInput:
     """A risk ratio or a rate ratio."""
     found = read(name, given, arguments.positive)
-    return Input(found.value, found.lower, found.upper, is_ratio=True)
+    return UncertainInput(found.value, found.lower, found.upper, is_ratio=True)
 
 
-def carry(function: Callable[..., float], *inputs: Input) -> Estimate:
+def carry(function: Callable[..., float], *inputs: UncertainInput) -> Estimate:
     """The function of the inputs' values, with limits if any input has them. The inputs are taken as independent."""
     estimate = function(*(item.value for item in inputs))
     if all(item.lower == item.upper for item in inputs):
@@ -68,14 +68,16 @@ def carry(function: Callable[..., float], *inputs: Input) -> Estimate:
     return Estimate(estimate, _extreme(function, inputs, -1), _extreme(function, inputs, 1))
 
 
-def _extreme(function: Callable[..., float], inputs: Sequence[Input], sign: int) -> float:
+def _extreme(function: Callable[..., float], inputs: Sequence[UncertainInput], sign: int) -> float:
     values = [item.value for item in inputs]
     center = sign * function(*values)
 
-    def alone(place: int, value: float) -> tuple[float, float]:
-        return sign * function(*values[:place], value, *values[place + 1 :]), value
+    def alone(position: int, value: float) -> tuple[float, float]:
+        return sign * function(*values[:position], value, *values[position + 1 :]), value
 
-    worst = [max(alone(place, x) for x in (item.lower, item.value, item.upper)) for place, item in enumerate(inputs)]
+    worst = [
+        max(alone(position, x) for x in (item.lower, item.value, item.upper)) for position, item in enumerate(inputs)
+    ]
     farthest = max(result for result, _ in worst)
     length = math.hypot(*(result - center for result, _ in worst))
     if 0 < length < math.inf:

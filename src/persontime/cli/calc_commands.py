@@ -151,7 +151,7 @@ def _read_sample(file: Path, column: str) -> list[float]:
     rows = table.rows(location, "sample", {"value": Field("number", column, "column")}).collect()
     if len(lacking := rows.filter(rows["value"].is_null())):
         raise StudyError(
-            f'{table.place(lacking["row"][0])}: "{column}" is empty or not a number, as in {len(lacking):,} of '
+            f'{table.locate(lacking["row"][0])}: "{column}" is empty or not a number, as in {len(lacking):,} of '
             f"{len(rows):,} rows. Mend or remove those rows."
         )
     return rows["value"].to_list()

@@ -1,29 +1,32 @@
 """A batch of persons, as analyses see it."""
 
 import math
-from collections.abc import Hashable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, reduce
+from typing import Protocol
 
 import numpy as np
 import polars as pl
 
-from persontime.cohort.inputs import PERSONS
-from persontime.cohort.partition import BatchRows
+from persontime.cohort.loading.inputs import PERSONS
+from persontime.cohort.loading.partition import RawBatch
 from persontime.cohort.plan import Plan
-from persontime.cohort.records import BatchRecords
-from persontime.cohort.rules import Rules
+from persontime.cohort.records.parsed import ParsedRecords
+from persontime.cohort.rules.at_risk import Rules
 from persontime.cohort.splits.split import Coding, Split
 from persontime.cohort.tallies import (
     MOST_CELLS,
     PERSON,
     START,
     STOP,
+    TICKS,
+    Tallies,
     Tally,
     add,
     add_lazily,
-    exchanged,
     refuse_too_many_cells,
+    replace_contribution,
     sum_columns,
 )
 from persontime.engine.arrays import Ints, zeros
@@ -33,7 +36,7 @@ from persontime.engine.tally import fewest_cells, in_parts, tally
 from persontime.engine.tracks import label
 from persontime.errors import StudyError
 from persontime.notes import Note
-from persontime.sources.scan import first_line
+from persontime.sources.failures import first_line
 
 # With this many outcomes that have at most so many records a person, sharing one tally pays.
 _FEWEST_TO_SHARE, _RARE = 4, 0.3
@@ -45,7 +48,7 @@ class Where:
 
     condition: pl.Expr
     splits: tuple[Split, ...]
-    place: str = "where"
+    key_path: str = "where"
     # The splits as the user named them. Those that decide it can be cut at other points.
     named: tuple[Split, ...] = ()
     # The half-open range of values that it admits of a banded split, where that is plain to see.
@@ -59,15 +62,27 @@ class Where:
         try:
             return levels.with_columns(self.condition.fill_null(False).alias(PERSON))[PERSON]
         except pl.exceptions.PolarsError as error:
-            raise StudyError(f"{self.place}: cannot be decided: {first_line(error)}.") from None
+            raise StudyError(f"{self.key_path}: cannot be decided: {first_line(error)}.") from None
 
 
-class Batch:
+class Countable(Protocol):
+    """What a batch of persons and a table of cells can both give."""
+
+    def tally_outcome(
+        self, outcome: str, splits: Sequence[Split], where: Where | None = None, *, robust: bool = False
+    ) -> Tally:
+        """The `events`, `_ticks` and `persons` of an outcome's time at risk in each cell."""
+
+    def outcome_by_person(self, outcome: str, splits: Sequence[Split], where: Sequence[Where | None]) -> pl.DataFrame:
+        """The same for each `_person`, where all the conditions hold."""
+
+
+class Batch(Countable):
     """Some persons with all their records. Tallies of different batches add."""
 
-    def __init__(self, plan: Plan, rows: BatchRows) -> None:
+    def __init__(self, plan: Plan, rows: RawBatch) -> None:
         self.plan, self.timeline = plan, plan.timeline
-        self.records = BatchRecords(plan, rows)
+        self.records = ParsedRecords(plan, rows)
         self.rules = Rules(plan, self.records)
         self.size = self.records.size
         self._codings: dict[Split, Coding] = {}
@@ -81,7 +96,7 @@ class Batch:
 
     def at_risk(self, outcome: str) -> Spans:
         """An outcome's time at risk, with its events."""
-        return self.rules.course(outcome).at_risk
+        return self.rules.follow_up(outcome).at_risk
 
     def coding(self, split: Split) -> Coding:
         """A split's track through the recorded time, and the level of each of its codes."""
@@ -92,23 +107,23 @@ class Batch:
     def tally_outcome(
         self, outcome: str, splits: Sequence[Split], where: Where | None = None, *, robust: bool = False
     ) -> Tally:
-        """The `tally` of an outcome's time at risk."""
-
         def tallied(spans: Spans) -> Tally:
             return self.tally(self.select(spans, where), splits, robust=robust)
 
-        course, rules = self.rules.course(outcome), self.plan.rules_for(outcome)
+        follow_up, rules = self.rules.follow_up(outcome), self.plan.rules_for(outcome)
         alike = sum(self.plan.rules_for(other) == rules for other in self.plan.design.outcomes)
-        if alike < _FEWEST_TO_SHARE or len(course.records) > _RARE * self.size:
-            return tallied(course.at_risk)
+        if alike < _FEWEST_TO_SHARE or len(follow_up.records) > _RARE * self.size:
+            return tallied(follow_up.at_risk)
         # Rare outcomes leave most persons' time whole. So that is tallied once, and corrected for the others.
         key = (rules, tuple(splits), where, robust)
         if key not in self._whole:
-            self._whole[key] = tallied(course.population)
+            self._whole[key] = tallied(follow_up.population)
         touched = np.zeros(self.size, np.bool_)
-        touched[course.records.person] = True
-        before, after = (tallied(spans.where(touched[spans.person])) for spans in (course.population, course.at_risk))
-        return exchanged(self._whole[key], before, after)
+        touched[follow_up.records.person] = True
+        before, after = (
+            tallied(spans.where(touched[spans.person])) for spans in (follow_up.population, follow_up.at_risk)
+        )
+        return replace_contribution(self._whole[key], before, after)
 
     def tally(self, spans: Spans, splits: Sequence[Split], *, robust: bool = False) -> Tally:
         """`events`, `_ticks` and `persons` in each cell with time. `robust` adds what `residual_squares` needs."""
@@ -122,6 +137,15 @@ class Batch:
             frame = pl.DataFrame([*self._levels(splits, cells.codes), *sum_columns(cells.sums)])
             parts = add_lazily(parts, Tally(keys, frame))
         return add(parts)
+
+    def outcome_by_person(self, outcome: str, splits: Sequence[Split], where: Sequence[Where | None]) -> pl.DataFrame:
+        return self.by_person(self.at_risk(outcome), splits, where)
+
+    def by_person(self, spans: Spans, splits: Sequence[Split], where: Sequence[Where | None] = ()) -> pl.DataFrame:
+        """What `tally` gives, with a row for each person and cell, where all the conditions hold."""
+        spans, keys = reduce(self.select, where, spans), [PERSON, *(split.name for split in splits)]
+        sums = pl.col("events").sum(), (pl.col(STOP) - pl.col(START)).sum().alias(TICKS)
+        return pl.concat(part.group_by(keys).agg(sums) for part in self.pieces(spans, splits)).with_columns(persons=1)
 
     def pieces(self, spans: Spans, splits: Sequence[Split]) -> Iterator[pl.DataFrame]:
         """The spans cut by the splits, in time order, as frames that each hold whole persons.
@@ -152,3 +176,7 @@ class Batch:
     def _levels(self, splits: Sequence[Split], codes: Sequence[Ints]) -> list[pl.Series]:
         pairs = zip(splits, codes, strict=True)
         return [self.coding(split).levels[code].alias(split.name) for split, code in pairs]
+
+
+# A job must pickle, to reach other processes: a module's function, or a `partial` of one.
+Job = Callable[[Batch], Tallies]

@@ -1,24 +1,24 @@
 """A table that is already tabulated, standing in for persons."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from fractions import Fraction
-from typing import NoReturn
+from typing import Any, cast
 
 import polars as pl
 
-from persontime.cohort.amounts import Amounts
-from persontime.cohort.batch import Batch, Where
+from persontime.cohort.batch import Batch, Countable, Job, Where
 from persontime.cohort.checks.dimensions import Dimensions
-from persontime.cohort.checks.double_counting import double_counting
-from persontime.cohort.cohort import Cohort
-from persontime.cohort.execution import Job
-from persontime.cohort.fields import column_field
+from persontime.cohort.checks.double_counting import SharedPopulation, double_counting
+from persontime.cohort.cohort import Accounts, Cohort, SplitUse, columns_among, refuse_for_cells
 from persontime.cohort.levels import level_type
+from persontime.cohort.loading.amounts import NumericTable
+from persontime.cohort.loading.fields import column_field
 from persontime.cohort.plan import Plan
 from persontime.cohort.splits.split import ColumnSplit, Split
-from persontime.cohort.tallies import PERSON, TICKS, WORKING_COLUMNS, Tallies, Tally
+from persontime.cohort.tallies import COPIES, PERSON, TICKS, Tallies, Tally, add_all
 from persontime.cohort.timeline import Timeline
-from persontime.errors import StudyError, did_you_mean
+from persontime.errors import StudyError
+from persontime.notes import Note
 from persontime.sources import Field, Reader
 from persontime.study.cells import Cells
 from persontime.study.design import Design
@@ -32,24 +32,11 @@ EACH_ROW = ColumnSplit(PERSON, pl.Int64())
 _LARGEST = 2.0**53
 
 
-def refuse_for_cells(what: str) -> NoReturn:
-    """Says that something cannot be had from tabulated data."""
-    raise StudyError(
-        f"{what} needs the follow-up of each person, and [cells] holds only sums. "
-        "Use [persons] with a row for each person, or leave this out."
-    )
+class CellBatch(Countable):
+    """All the cells, as the one batch. It warns, in `notes`, when a sum counts a population more than once."""
 
-
-class CellBatch(Batch):
-    """All the cells, as the one batch. It can only be tallied. `check` is told which rows are added, and by what."""
-
-    def __init__(self, plan: Plan, cells: pl.DataFrame, check: Callable[[pl.DataFrame, Iterable[str]], None]) -> None:
-        self.plan, self.timeline, self._cells, self._check = plan, plan.timeline, cells, check
-
-    def __getattr__(self, name: str) -> NoReturn:
-        if name in ("records", "rules", "size"):
-            refuse_for_cells("This analysis")
-        raise AttributeError(name)
+    def __init__(self, cells: pl.DataFrame, shared: Sequence[SharedPopulation]) -> None:
+        self._cells, self._shared, self.notes = cells, shared, list[Note]()
 
     def tally_outcome(
         self, outcome: str, splits: Sequence[Split], where: Where | None = None, *, robust: bool = False
@@ -60,11 +47,31 @@ class CellBatch(Batch):
         if where:
             levels = cells.select(PERSON, *_levels(where.splits))
             cells = cells.filter(where.holds(levels))
-        self._check(cells, keys)
+        # A model that keeps each row apart still gives one rate to the rows at the same levels.
+        levels = cells.select("row", *{column_field(name) for name in keys if name != PERSON})
+        for shared in self._shared:
+            if shared.notes[-1] not in self.notes and shared.is_added(levels):
+                self.notes += shared.notes
         cells = cells.select(*_levels(splits), "events", TICKS, "persons")
         persons = pl.when(pl.col("persons").count() > 0).then(pl.col("persons").sum())
         sums = [pl.col("events", TICKS).sum(), persons]
         return Tally(keys, cells.group_by(keys).agg(sums) if keys else cells.select(sums).head(cells.height))
+
+    def outcome_by_person(self, outcome: str, splits: Sequence[Split], where: Sequence[Where | None]) -> pl.DataFrame:
+        """Each row of `[cells]` stands for two persons: its cases, and the others, who are given all its time."""
+        rows = self.tally_outcome(outcome, [*splits, EACH_ROW]).frame.with_columns(pl.col("persons").fill_null(0))
+        for condition in filter(None, where):
+            rows = rows.join(self.tally_outcome(outcome, [EACH_ROW], condition).frame, on=PERSON, how="semi")
+        among = pl.col("events") <= pl.col("persons")
+        others = pl.col("persons") - pl.col("events") * among
+        cases: dict[str, Any] = {PERSON: 2 * pl.col(PERSON), COPIES: "events", "events": 1, "persons": among, TICKS: 0}
+        rest: dict[str, Any] = {
+            PERSON: 2 * pl.col(PERSON) + 1,
+            COPIES: others.clip(1),
+            "events": 0,
+            "persons": others > 0,
+        }
+        return pl.concat([rows.with_columns(**cases), rows.with_columns(**rest)], how="vertical_relaxed")
 
 
 def _levels(splits: Sequence[Split]) -> list[pl.Expr]:
@@ -74,39 +81,44 @@ def _levels(splits: Sequence[Split]) -> list[pl.Expr]:
 class CellCohort(Cohort):
     """The cohort of a study with `[cells]`. Its splits are columns of the table."""
 
+    tabulated = True
+
     def __init__(self, design: Design, reader: Reader, wanted: Mapping[str, str]) -> None:
         assert design.cells
         _refuse_time_keys(design.time, design.cells)
-        self.design, self.reader, self.section = design, reader, design.cells
-        self.timeline = Timeline.of(Time(unit=self.section.unit), timestamps=False)
-        self.plan = Plan(design, self.timeline)
-        self.table = reader.open(self.section, CELLS).derive(self.section.derive, CELLS)
-        self._check_columns(wanted)
-        self._cells = self._read(list(wanted))
+        self.section, timeline = design.cells, Timeline.of(Time(unit=design.cells.unit), timestamps=False)
+        super().__init__(
+            Plan(design, timeline), reader, reader.open(self.section, CELLS).derive(self.section.derive, CELLS), {}
+        )
+        self._cells = self._read(columns_among(wanted, [], self.table, CELLS))
+        self.splits |= {name: ColumnSplit(name, self._cells.schema[column_field(name)]) for name in wanted}
         said = len(reader.notes)
         amounts = self._cells.select("row", "time", "denominator", pl.col("events").cast(pl.Float64))
-        self.notes, self._shared = double_counting(self.table.name, Dimensions.read(self.table, self.section, amounts))
+        self._notes, self._shared = double_counting(self.table.name, Dimensions.read(self.table, self.section, amounts))
         # How a column was read for a check alone is nothing that the user asked about.
         del reader.notes[said:]
-        self.splits = {name: ColumnSplit(name, self._cells.schema[column_field(name)]) for name in wanted}
-
-    def __getattr__(self, name: str) -> NoReturn:
-        if name == "inputs":
-            refuse_for_cells("This")
-        raise AttributeError(name)
 
     @property
     def outcomes(self) -> list[str]:
         return [str(self.section.events)]
 
     def stream(self, job: Job) -> Iterator[Tallies]:
-        yield job(CellBatch(self.plan, self._cells, self._warn_of_shared_populations))
+        # An analysis that runs on cells asks of a batch only what a `Countable` gives.
+        yield job(cast(Batch, CellBatch(self._cells, ())))
 
-    def levels(self, name: str) -> pl.Series:
-        """The levels of a column in the whole table."""
-        return self._cells[column_field(name)].unique()
+    def account(self, job: Job, uses: Sequence[SplitUse]) -> Accounts:
+        batch, ledger = CellBatch(self._cells, self._shared), self._ledger()
+        totals = add_all([job(cast(Batch, batch))])
+        empty = [] if ledger["person_time"][0] else [Note.of("nobody", "No cell has any time at risk.", warning=True)]
+        return Accounts(totals, ledger, [*self._notes, *batch.notes, *empty])
 
-    def ledger(self) -> pl.DataFrame:
+    def close(self) -> None:
+        self._cells = self._cells.clear()
+
+    def levels(self, name: str) -> list[Any]:
+        return self._cells[column_field(name)].unique().to_list()
+
+    def _ledger(self) -> pl.DataFrame:
         """No rule removes anything from a cell, so all that is recorded is at risk."""
         persons = None if self.section.population is None else self._cells["persons"].sum()
         total = self._cells.select(pl.col("events", TICKS).sum()).select(
@@ -116,30 +128,13 @@ class CellCohort(Cohort):
         )
         return pl.DataFrame({"outcome": self.outcomes * 2, "rule": ["recorded", "at_risk"]}).hstack(total[[0, 0]])
 
-    def _check_columns(self, wanted: Mapping[str, str]) -> None:
-        headers = {column.strip().casefold() for column in self.table.columns}
-        for name, place in wanted.items():
-            if name in WORKING_COLUMNS:
-                raise StudyError(f'{place}: the name "{name}" is reserved. Rename it in [cells.derive].')
-            if name.strip().casefold() not in headers:
-                advice = did_you_mean(name, self.table.columns)
-                raise StudyError(f'{place}: "{name}" is no column of {self.table.name}. {advice}')
-
-    def _warn_of_shared_populations(self, cells: pl.DataFrame, splits: Iterable[str]) -> None:
-        """Warns if adding these cells within the levels of the splits counts a population more than once."""
-        # A model that keeps each row apart still gives one rate to the rows at the same levels.
-        levels = cells.select("row", *{column_field(name) for name in splits if name != PERSON})
-        for shared in self._shared:
-            if shared.notes[-1] not in self.notes and shared.is_added(levels):
-                self.notes += shared.notes
-
     def _read(self, columns: Sequence[str]) -> pl.DataFrame:
         section, length = self.section, _fixed_length(self.section)
         denominator = "person_time" if section.population is None else "population"
         keys = ["events", denominator, *(["length"] if length is None else [])]
         fields = {key: Field("number", getattr(section, key), key) for key in keys}
         levels = {column_field(name): Field("level", name, "by") for name in columns}
-        read = Amounts(self.table, section, CELLS, fields | levels)
+        read = NumericTable(self.table, section, CELLS, fields | levels)
         time = pl.col(denominator) * (pl.col("length") if length is None else float(length))
         for key in keys:
             read.refuse(key, pl.col(key).is_null(), "is empty")

@@ -18,9 +18,11 @@ from persontime.cohort.splits.compared import Compared, Constant, Equal, changin
 from persontime.cohort.splits.exposures import ValuesSplit
 from persontime.cohort.splits.split import Split
 from persontime.notes import Note
-from persontime.sources.expressions import column_named, condition
-from persontime.sources.syntax import parse
+from persontime.sources.names import column_named
+from persontime.sources.sql.expressions import condition
+from persontime.sources.sql.syntax import parse
 from persontime.study.scales import AgeScale
+from persontime.units import DAYS_IN
 
 # Each comparison, and the one that says the same with its sides swapped.
 _SWAPPED: dict[type[exp.Expr], type[exp.Expr]] = {
@@ -30,16 +32,16 @@ _SWAPPED: dict[type[exp.Expr], type[exp.Expr]] = {
 _MONTHS_IN = {"YEAR": 12, "QUARTER": 3, "MONTH": 1}
 
 
-def where_of(sql: str, splits: Sequence[Split], place: str) -> Where:
+def where_of(sql: str, splits: Sequence[Split], key_path: str) -> Where:
     """The condition on the splits that it names."""
-    rewriting = _Rewriting({split.name: split for split in splits}, place)
-    tree = rewriting.rewritten(parse(sql, place))
-    named = {column_named(column.name, list(rewriting.splits), place) for column in tree.find_all(exp.Column)}
+    rewriting = _Rewriting({split.name: split for split in splits}, key_path)
+    tree = rewriting.rewritten(parse(sql, key_path))
+    named = {column_named(column.name, list(rewriting.splits), key_path) for column in tree.find_all(exp.Column)}
     used = tuple(split for name, split in rewriting.splits.items() if name in named)
     schema = pl.Schema({split.name: split.dtype for split in used})
-    test, lenient = condition(tree, schema, place), _true_of_empty_levels(tree)
-    lost = None if lenient == tree else Where(condition(lenient, schema, place) & test.is_null(), used, place)
-    return Where(test, used, place, tuple(splits), rewriting.ranges, tuple(dict.fromkeys(rewriting.notes)), lost)
+    test, lenient = condition(tree, schema, key_path), _true_of_empty_levels(tree)
+    lost = None if lenient == tree else Where(condition(lenient, schema, key_path) & test.is_null(), used, key_path)
+    return Where(test, used, key_path, tuple(splits), rewriting.ranges, tuple(dict.fromkeys(rewriting.notes)), lost)
 
 
 def _true_of_empty_levels(tree: exp.Expr) -> exp.Expr:
@@ -56,7 +58,7 @@ class _Rewriting:
     """Gives each comparison with a constant inside a band a split of its own, which is cut at that constant."""
 
     splits: dict[str, Split]
-    place: str
+    key_path: str
     ranges: dict[str, tuple[float, float]] = field(default_factory=dict)
     notes: list[Note] = field(default_factory=list)
 
@@ -76,7 +78,7 @@ class _Rewriting:
         node = node.expressions[0].unnest() if _is_coalesce(node) else node
         if not isinstance(node, exp.Column):
             return None
-        split = self.splits[column_named(node.name, list(self.splits), self.place)]
+        split = self.splits[column_named(node.name, list(self.splits), self.key_path)]
         return split if split.banded else None
 
     def _compare(self, column: exp.Column, split: Split) -> bool:
@@ -128,13 +130,14 @@ class _Rewriting:
             said = f'an upper limit of {start} on "{name}" takes the bands up to and including all of {label}.'
             fix = f"To stop before that band, write {name} < {start}."
             fix += "" if band.stop is None else f" To take it, write {name} < {_sql(band.stop)}."
-        self.notes.append(Note.of("band_bound", f"{self.place}: {said} {fix}", warning=True))
+        self.notes.append(Note.of("band_bound", f"{self.key_path}: {said} {fix}", warning=True))
 
     def _warn_unless_harmless(self, column: exp.Column, split: Split) -> None:
         use, moving = _with_brackets(column).parent, changing(split)
         if not (isinstance(use, exp.Is) or _holds_one_value(moving) or _is_one_for_each_band(use, moving)):
             said = (
-                f'{self.place}: "{split.name}" stands here for the lower bound of each band, not for the value itself. '
+                f'{self.key_path}: "{split.name}" stands here for the lower bound of each band, not '
+                "for the value itself. "
                 "To mean the value, compare it directly with a constant, or use narrower bands."
             )
             self.notes.append(Note.of("band_bound", said, warning=True))
@@ -182,9 +185,7 @@ def _holds_one_value(split: Any) -> bool:
     """Whether a band's lower bound is all there is to know, as with single years of age."""
     if getattr(split.section, "every", None) != 1:
         return False
-    return isinstance(split.section, AgeScale) or (
-        split.timeline.inclusive and split.timeline.ticks_in(split.section.unit) == 1
-    )
+    return isinstance(split.section, AgeScale) or (split.timeline.step == DAYS_IN[split.section.unit])
 
 
 def _is_one_for_each_band(use: exp.Expr | None, split: Split) -> bool:

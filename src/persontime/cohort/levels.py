@@ -43,14 +43,14 @@ def factorize(values: pl.Series, *, ordered: bool = False) -> tuple[Ints, pl.Ser
         return few
     levels = values.unique().drop_nulls().sort()
     if dtype == pl.String:
-        places = values.cast(pl.Enum(levels)).to_physical()
+        positions = values.cast(pl.Enum(levels)).to_physical()
     else:
-        places = levels.search_sorted(values).set(values.is_null(), None)
-    return _codes(places, 1), pl.concat([empty, levels])
+        positions = levels.search_sorted(values).set(values.is_null(), None)
+    return _codes(positions, 1), pl.concat([empty, levels])
 
 
-def _codes(places: pl.Series, shift: int) -> Ints:
-    known = places.cast(pl.Int64).fill_null(-shift) if places.has_nulls() else places
+def _codes(positions: pl.Series, shift: int) -> Ints:
+    known = positions.cast(pl.Int64).fill_null(-shift) if positions.has_nulls() else positions
     codes: Ints = np.add(known.to_numpy(), shift, dtype=np.int64, casting="unsafe")
     return codes
 

@@ -58,6 +58,11 @@ class Plan:
         first, last = ([Rule(name) for name, given in keys.items() if given] for keys in (before, after))
         return (*first, *named, *fatal, *last)
 
+    @property
+    def ledgers(self) -> list[str | None]:
+        """The outcomes that have a ledger. A study with no outcome still has one, under an empty name."""
+        return [*self.design.outcomes] or [None]
+
     def rules_for(self, outcome: str | None) -> tuple[Rule, ...]:
         """The rules that apply to an outcome; for None, those that apply to all."""
         return tuple(rule for rule in self.rules if rule.outcomes is None or outcome in rule.outcomes)

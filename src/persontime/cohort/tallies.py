@@ -14,6 +14,8 @@ from persontime.errors import StudyError
 
 # Working columns. No split may take these names.
 PERSON, START, STOP, TICKS = WORKING_COLUMNS = "_person", "_start", "_stop", "_ticks"
+# For how many alike a row stands.
+COPIES = "_copies"
 _SQUARES = [f"_square{limb}" for limb in range(kernels.ROBUST_WIDTH - kernels.TIME_SQUARED)]
 
 MOST_CELLS = 5_000_000
@@ -47,7 +49,7 @@ def add(tallies: Sequence[Tally]) -> Tally:
     return total
 
 
-def exchanged(whole: Tally, out: Tally, into: Tally) -> Tally:
+def replace_contribution(whole: Tally, out: Tally, into: Tally) -> Tally:
     """A tally of time, with what some of its persons gave taken out and something else put in."""
     sums = [name for name in out.frame.columns if name not in (out.keys or ())]
     negative = out.frame.with_columns((pl.lit(0) - pl.col(name)).alias(name) for name in sums)
@@ -102,10 +104,10 @@ def sum_columns(sums: Ints) -> list[pl.Series]:
 def residual_squares(cells: pl.DataFrame) -> Floats:
     """For each cell of a robust tally, the sum over its persons of (events - rate x time) squared."""
     limbs = cells.select(pl.col(_SQUARES).cast(pl.Float64)).to_numpy().T
-    place = kernels.EVENTS_SQUARED - kernels.TIME_SQUARED
+    position = kernels.EVENTS_SQUARED - kernels.TIME_SQUARED
     time_squared, events_squared, products = (
         sum(limb * 2.0 ** (kernels.LIMB_BITS * power) for power, limb in enumerate(part))
-        for part in (limbs[:place], limbs[place : place + 1], limbs[place + 1 :])
+        for part in (limbs[:position], limbs[position : position + 1], limbs[position + 1 :])
     )
     rate = cells["events"].to_numpy() / cells[TICKS].cast(pl.Float64).to_numpy()
     residual: Floats = events_squared - 2 * rate * products + rate * rate * time_squared

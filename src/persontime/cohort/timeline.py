@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from datetime import date, datetime, time
 from fractions import Fraction
 from functools import partial
-from typing import Literal, Self
+from typing import Literal, Self, TypeVar
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -24,6 +24,8 @@ _FIRST_DAY, _LAST_DAY = ((day - date(1970, 1, 1)).days for day in (date.min, dat
 # Part of a month is at most the shortest month, so that bands stay in order.
 _SHORTEST_MONTH = 28
 _MOST_MONTHS = 120_000
+
+Ticks = TypeVar("Ticks", Ints, pl.Series)
 
 
 @dataclass(frozen=True)
@@ -56,12 +58,12 @@ class Timeline:
         else:
             timeline = cls("dates", counting, Fraction(_MILLISECONDS), settings)
         start, stop = timeline.window
-        if stop - timeline.inclusive < start:
+        if stop - timeline._inclusive < start:
             raise StudyError("[time] end: is before start. Swap them, or correct one.")
         return timeline
 
     @property
-    def inclusive(self) -> bool:
+    def _inclusive(self) -> bool:
         """Whether a period holds its last day."""
         return self.counting == "inclusive"
 
@@ -76,12 +78,25 @@ class Timeline:
         start, end = self.settings.start, self.settings.end
         return (
             -NEVER if start is None else self.tick(start, "[time] start"),
-            NEVER if end is None else self.tick(end, "[time] end") + self.inclusive,
+            NEVER if end is None else self.tick(end, "[time] end") + self._inclusive,
         )
 
     def ends(self, ticks: Ints) -> Ints:
         """Where a period stops whose end is recorded at these ticks."""
-        return later(ticks, 1) if self.inclusive else ticks
+        return later(ticks, 1) if self._inclusive else ticks
+
+    def recorded_ends(self, stops: Ticks) -> Ticks:
+        """The reverse of `ends`: what a user would write for the end of a period, or for the event that ends it."""
+        return stops - int(self._inclusive)
+
+    @property
+    def step(self) -> Fraction | None:
+        """The days in one whole step, by which time then moves. None where it passes continuously."""
+        return 1 / self.ticks_per_day if self._inclusive else None
+
+    def whole_ticks(self, ticks: Fraction) -> int:
+        """A length of time as whole ticks."""
+        return min(math.floor(ticks) if self._inclusive else round(ticks), NEVER)
 
     def ticks_in(self, unit: Unit) -> Fraction:
         """The length of a unit of duration or person-time."""
@@ -98,17 +113,16 @@ class Timeline:
 
     def duration(self, text: str | None) -> int:
         """The ticks in a duration; 0 for none."""
-        ticks = duration_in_days(text) * self.ticks_per_day if text else Fraction(0)
-        return min(math.floor(ticks) if self.inclusive else round(ticks), NEVER)
+        return self.whole_ticks(duration_in_days(text) * self.ticks_per_day) if text else 0
 
-    def after(self, starts: Ints, length: str, place: str) -> Ints:
-        """Where periods of one length stop. `place` is the key that gives the length."""
+    def after(self, starts: Ints, length: str, key_path: str) -> Ints:
+        """Where periods of one length stop. `key_path` is the key that gives the length."""
         months = calendar_months(length)
         if months is None:
             return later(starts, self.duration(length))
         if not self.has_months:
             raise StudyError(
-                f'{place}: "{length}" needs a calendar, but times are numbers of {self.unit}. '
+                f'{key_path}: "{length}" needs a calendar, but times are numbers of {self.unit}. '
                 f"Write the length in {self.unit}, or give the times as dates."
             )
         return self.months_after(starts, months)
@@ -129,7 +143,7 @@ class Timeline:
         """The ticks in amounts of the timeline's own unit; 0 where empty."""
         ticks = amounts.cast(pl.Float64).fill_null(0).clip(-NEVER, NEVER).to_numpy() * float(self.ticks_in(self.unit))
         # Nine places first, as 0.3 / 0.1 is 2.9999999999999996.
-        whole = np.floor(np.round(ticks, 9)) if self.inclusive and amounts.dtype.is_float() else np.round(ticks)
+        whole = np.floor(np.round(ticks, 9)) if self._inclusive and amounts.dtype.is_float() else np.round(ticks)
         return np.asarray(np.clip(whole, -NEVER, NEVER), np.int64)
 
     def ticks(self, times: pl.Series, missing: int = NEVER) -> tuple[Ints, Mask | None]:
@@ -141,17 +155,17 @@ class Timeline:
             ticks = np.where(times.is_null().to_numpy(), missing, ticks)
         return (ticks, None) if unfit is None else (np.where(unfit, missing, ticks), unfit)
 
-    def tick(self, moment: date | float, place: str) -> int:
-        """The tick of a moment that is written in the study, at `place`."""
+    def tick(self, moment: date | float, key_path: str) -> int:
+        """The tick of a moment that is written in the study, at `key_path`."""
         if isinstance(moment, date) == (self.kind == "numbers"):
-            raise StudyError(f"{place}: {moment} does not fit, as the study's times are {self.kind}.")
+            raise StudyError(f"{key_path}: {moment} does not fit, as the study's times are {self.kind}.")
         if isinstance(moment, datetime) and moment.tzinfo:
             if not self.settings.zone:
-                raise StudyError(f"{place}: has a time zone. Remove it, or name the study's zone in [time] zone.")
+                raise StudyError(f"{key_path}: has a time zone. Remove it, or name the study's zone in [time] zone.")
             moment = moment.astimezone(ZoneInfo(self.settings.zone)).replace(tzinfo=None)
         ticks, unfit = self.ticks(pl.Series([moment if isinstance(moment, date) else float(moment)]))
         if unfit is not None:
-            raise StudyError(f"{place}: {moment} {self.unfit_cause}.")
+            raise StudyError(f"{key_path}: {moment} {self.unfit_cause}.")
         return int(ticks[0])
 
     @property
@@ -160,20 +174,20 @@ class Timeline:
         if self.kind != "numbers":
             return "is not in the years 1 to 9999"
         too_large = f"is more than {LARGEST_NUMBER:,} from zero"
-        return f'has decimals, which need counting = "elapsed", or {too_large}' if self.inclusive else too_large
+        return f'has decimals, which need counting = "elapsed", or {too_large}' if self._inclusive else too_large
 
     def times(self, ticks: Ints, *, exact_dates: bool = False) -> pl.Series:
         """Ticks as users write times; empty for `NEVER`. With `exact_dates`, part of a day is kept."""
         values = pl.Series(ticks).set(pl.Series(np.abs(ticks) >= NEVER), None)
         if self.kind == "numbers":
-            return values if self.inclusive else pl.Series(ticks / _DECIMALS).set(values.is_null(), None)
-        if self.kind == "timestamps" or (exact_dates and not self.inclusive):
+            return values if self._inclusive else pl.Series(ticks / _DECIMALS).set(values.is_null(), None)
+        if self.kind == "timestamps" or (exact_dates and not self._inclusive):
             return (values * (_MICROSECONDS // int(self.ticks_per_day))).cast(pl.Datetime("us"))
         return (values // int(self.ticks_per_day)).cast(pl.Int32).cast(pl.Date)
 
     def fixed_ticks(self, amounts: list[Fraction], length: Fraction) -> Ints:
         """The first tick at which each number of lengths has passed."""
-        to_tick = math.ceil if self.inclusive else round
+        to_tick = math.ceil if self._inclusive else round
         return np.array([max(min(to_tick(amount * length), NEVER), -NEVER) for amount in amounts], np.int64)
 
     def scale_length(self, unit: Unit) -> Fraction:
@@ -203,9 +217,9 @@ class Timeline:
         # The whole part goes apart, so that large numbers keep their decimals.
         whole = np.round(values)
         decimals = np.round((values - whole) * _DECIMALS).astype(np.int64)
-        if self.inclusive:
+        if self._inclusive:
             unfit |= decimals != 0
-        ticks = whole.astype(np.int64) if self.inclusive else whole.astype(np.int64) * _DECIMALS + decimals
+        ticks = whole.astype(np.int64) if self._inclusive else whole.astype(np.int64) * _DECIMALS + decimals
         return ticks, unfit if unfit.any() else None
 
     def _date_ticks(self, dates: pl.Series) -> tuple[Ints, Mask | None]:

@@ -25,8 +25,8 @@ def mixed(keys: Ints, more: Ints | int) -> Ints:
 def text_keys(data: bytes, lengths: Ints) -> Ints:
     """A key for each of the texts that are laid end to end. Unlike a library's hash, it is the same in any version."""
     ends = np.cumsum(lengths)
-    place = np.arange(len(data)) - np.repeat(ends - lengths, lengths)
-    sums = np.append(0, np.cumsum(mixed(np.frombuffer(data, np.uint8).astype(np.int64), place + 1)))
+    position = np.arange(len(data)) - np.repeat(ends - lengths, lengths)
+    sums = np.append(0, np.cumsum(mixed(np.frombuffer(data, np.uint8).astype(np.int64), position + 1)))
     keys: Ints = sums[ends] - sums[ends - lengths]
     return keys
 

@@ -40,9 +40,9 @@ class KeyIndex:
             kernels.find_keys(keys, self._slots, rows)
             return rows
         above = keys - self._low
-        places = above // self._step if self._step > 1 else above
-        between = places * self._step != above if self._step > 1 else slice(0)
-        rows = places if self._table is None else self._table.take(places, mode="clip").astype(np.int64)
+        positions = above // self._step if self._step > 1 else above
+        between = positions * self._step != above if self._step > 1 else slice(0)
+        rows = positions if self._table is None else self._table.take(positions, mode="clip").astype(np.int64)
         rows[between] = -1
         if len(keys) and (keys.min() < self._low or keys.max() > self._high):
             rows[(keys < self._low) | (keys > self._high)] = -1

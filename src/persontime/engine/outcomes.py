@@ -11,7 +11,7 @@ from persontime.engine.spans import Spans
 
 
 @dataclass(frozen=True, eq=False)
-class Course:
+class OutcomeFollowUp:
     """What an outcome's records do to a population. `fate` has one of the kernel's fates for each record."""
 
     population: Spans
@@ -43,7 +43,7 @@ class Course:
         return self.blocks.where(self.block_follows_event).inside(self.population)
 
 
-def follow(population: Spans, records: Spans, *, repeat: bool, restart: bool) -> Course:
+def follow(population: Spans, records: Spans, *, repeat: bool, restart: bool) -> OutcomeFollowUp:
     """Each record occupies the tick before its start, stands for `events` events, and blocks its own span."""
     fate, stop = empty(len(records)), empty(len(records))
     span = population.locate(records.person, records.start - 1)
@@ -52,4 +52,4 @@ def follow(population: Spans, records: Spans, *, repeat: bool, restart: bool) ->
     ended = population.stop[population.offsets[records.person + 1] - 1] if len(population) else -NEVER
     blocks = Spans(records.size, records.person, records.start, stop).where((stop != -NEVER) & (records.start < ended))
     first_event = records.take(np.flatnonzero(fate == kernels.COUNTED)).first_tick()
-    return Course(population, records, fate, blocks, blocks.start >= first_event[blocks.person])
+    return OutcomeFollowUp(population, records, fate, blocks, blocks.start >= first_event[blocks.person])

@@ -11,7 +11,7 @@ from persontime.engine.kernels import intervals as kernels
 from persontime.engine.ordering import is_rising, offsets_of, order_by_person
 
 
-class Amount(NamedTuple):
+class PersonTime(NamedTuple):
     """How much time, and how many persons have any of it."""
 
     persons: int
@@ -76,11 +76,11 @@ class Spans:
         return values if self._is_one_each else values[self.person]
 
     @cached_property
-    def amount(self) -> Amount:
+    def amount(self) -> PersonTime:
         """The time in the spans, none of which is empty."""
         sums = zeros(3)
         kernels.measure(self.person, self.start, self.stop, sums)
-        return Amount(int(sums[0]), int(sums[1]) + (int(sums[2]) << 32))
+        return PersonTime(int(sums[0]), int(sums[1]) + (int(sums[2]) << 32))
 
     def take(self, rows: Ints | Mask | slice) -> Self:
         """Some of the spans, in their order."""

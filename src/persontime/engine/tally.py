@@ -19,22 +19,22 @@ _NO_CLOCK = Clock(zeros(0))
 
 
 @dataclass(frozen=True, eq=False)
-class Cells:
+class CellSums:
     """The cells that hold any time: their codes on each track, and a row of sums in the kernel's columns."""
 
     codes: list[Ints]
     sums: Ints
 
 
-def tally(spans: Spans, tracks: Sequence[Track], sizes: Sequence[int], *, robust: bool = False) -> Iterator[Cells]:
+def tally(spans: Spans, tracks: Sequence[Track], sizes: Sequence[int], *, robust: bool = False) -> Iterator[CellSums]:
     """The cells of the spans, in parts that each hold whole persons. `sizes` counts each track's codes."""
-    clocks = {place: track.clock for place, track in enumerate(tracks) if isinstance(track, Bands)}
+    clocks = {position: track.clock for position, track in enumerate(tracks) if isinstance(track, Bands)}
     # The kernel walks the two busiest clocks itself, the busier in its inner loop. Others cut the spans first.
-    busiest = sorted(clocks, key=lambda place: clocks[place].crossings(spans))
+    busiest = sorted(clocks, key=lambda position: clocks[position].crossings(spans))
     walked = busiest[-2:] if math.prod(sizes) <= MOST_DENSE_CELLS else []
-    for part in in_parts(spans, [track for place, track in enumerate(tracks) if place not in walked]):
+    for part in in_parts(spans, [track for position, track in enumerate(tracks) if position not in walked]):
         labeled = label(part, tracks, unbanded=walked)
-        yield _add_up(labeled, sizes, {place: clocks[place] for place in walked}, robust)
+        yield _add_up(labeled, sizes, {position: clocks[position] for position in walked}, robust)
 
 
 def fewest_cells(spans: Spans, tracks: Sequence[Track], sizes: Sequence[int]) -> int:
@@ -61,13 +61,15 @@ def in_parts(spans: Spans, tracks: Sequence[Track]) -> Iterator[Spans]:
     yield from in_parts(spans.take(slice(middle, None)), tracks)
 
 
-def _add_up(labeled: Labeled, sizes: Sequence[int], walked: dict[int, Clock], robust: bool) -> Cells:
+def _add_up(labeled: Labeled, sizes: Sequence[int], walked: dict[int, Clock], robust: bool) -> CellSums:
     spans = labeled.spans
-    others = [place for place in range(len(sizes)) if place not in walked]
-    grouping = Grouping.of(len(spans), [labeled.values[place] for place in others], [sizes[place] for place in others])
+    others = [position for position in range(len(sizes)) if position not in walked]
+    grouping = Grouping.of(
+        len(spans), [labeled.values[position] for position in others], [sizes[position] for position in others]
+    )
     group, groups = grouping.group, grouping.groups
     idle = zeros(len(spans))
-    clocks = [(clock, labeled.values[place]) for place, clock in walked.items()] + [(_NO_CLOCK, idle)] * 2
+    clocks = [(clock, labeled.values[position]) for position, clock in walked.items()] + [(_NO_CLOCK, idle)] * 2
     (a, a_origins), (b, b_origins) = clocks[:2]
     width = kernels.ROBUST_WIDTH if robust else kernels.PLAIN_WIDTH
     cells = zeros(groups * a.bands * b.bands * width)
@@ -82,4 +84,4 @@ def _add_up(labeled: Labeled, sizes: Sequence[int], walked: dict[int, Clock], ro
     filled_group, *bands = np.unravel_index(filled, (groups, a.bands, b.bands))
     codes = dict(zip(others, grouping.codes(filled_group), strict=True))
     codes.update(zip(walked, bands, strict=False))
-    return Cells([codes[place] for place in range(len(sizes))], cells.reshape(-1, width)[filled])
+    return CellSums([codes[position] for position in range(len(sizes))], cells.reshape(-1, width)[filled])

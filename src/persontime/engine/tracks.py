@@ -70,11 +70,11 @@ class Labeled:
         pieces = self.spans.cut(track.spans)
         return Labeled(pieces.spans, (*self._carried(pieces), track.padded[pieces.label]))
 
-    def banded(self, place: int, clock: Clock) -> "Labeled":
+    def banded(self, position: int, clock: Clock) -> "Labeled":
         """Cut into the bands of a clock, whose origins at this place become its bands."""
-        pieces = clock.cut(self.spans, self.values[place])
+        pieces = clock.cut(self.spans, self.values[position])
         values = self._carried(pieces)
-        return Labeled(pieces.spans, (*values[:place], pieces.label, *values[place + 1 :]))
+        return Labeled(pieces.spans, (*values[:position], pieces.label, *values[position + 1 :]))
 
     def _carried(self, pieces: Pieces) -> tuple[Ints, ...]:
         return tuple(values[pieces.parent] for values in self.values)
@@ -85,9 +85,9 @@ def label(spans: Spans, tracks: Sequence[Track], *, unbanded: Sequence[int] = ()
     labeled = Labeled(spans)
     for track in tracks:
         labeled = labeled.following(track.origin if isinstance(track, Bands) else track)
-    for place, track in enumerate(tracks):
-        if isinstance(track, Bands) and place not in unbanded:
-            labeled = labeled.banded(place, track.clock)
+    for position, track in enumerate(tracks):
+        if isinstance(track, Bands) and position not in unbanded:
+            labeled = labeled.banded(position, track.clock)
     return labeled
 
 

@@ -8,7 +8,7 @@ from typing import Any, Literal
 
 import polars as pl
 
-from persontime.cohort.accounts import AT_RISK
+from persontime.cohort.ledger.booking import AT_RISK
 from persontime.text import printable
 from persontime.units import Unit
 

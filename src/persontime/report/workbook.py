@@ -96,9 +96,9 @@ def _write_about(page: _Sheet, contents: Contents, sheets: dict[str, ResultTable
     for title, lines in sections.items():
         if lines:
             page.write(row, 0, title, bold=True)
-            for place, (name, text) in enumerate(lines, row + 1):
-                page.write(place, 0, name, valign="top")
-                page.write(place, 1, text, valign="top", text_wrap=True)
+            for position, (name, text) in enumerate(lines, row + 1):
+                page.write(position, 0, name, valign="top")
+                page.write(position, 1, text, valign="top", text_wrap=True)
             row += len(lines) + 2
 
 
@@ -108,17 +108,17 @@ def _write_table(page: _Sheet, name: str, table: ResultTable) -> None:
         raise StudyError(f'The table "{name}" has more rows than a workbook can hold. Use its CSV file.')
     page.write(0, 0, f"{name}: {table.caption}", bold=True)
     page.write(1, 0, MARK_MEANS if any(hidden) else "")
-    for place, column in enumerate(frame):
+    for position, column in enumerate(frame):
         amount, title = table.is_amount(column.name), heading(table, column.name)
         side = "right" if amount else "left"
-        page.write(_HEADER_ROW, place, title, bold=True, bottom=1, align=side)
+        page.write(_HEADER_ROW, position, title, bold=True, bottom=1, align=side)
         widest = width(title)
         for row, (value, hide) in enumerate(zip(column, hidden, strict=True), _HEADER_ROW + 1):
             cell = stand_in(table, column.name, hide) if value is None else value
             text = number(cell) if amount and isinstance(cell, int | float) else str(cell)
-            page.write(row, place, cell, align=side, num_format=_number_format(text) if amount else "General")
+            page.write(row, position, cell, align=side, num_format=_number_format(text) if amount else "General")
             widest = max(widest, width(text))
-        page.sheet.set_column(place, place, min(widest + 3, 60))
+        page.sheet.set_column(position, position, min(widest + 3, 60))
     page.sheet.freeze_panes(_HEADER_ROW + 1, 0)
 
 

@@ -22,12 +22,8 @@ class Contents:
 
     @classmethod
     def of(cls, run: Run) -> Self:
-        """The contents of a run. Disclosure control is applied here, so that nothing can show what it hides."""
-        cohort, inputs = run.cohort, run.cohort.reader.inputs()
-        if cohort.design.disclosure:
-            from persontime.result.disclosure.protection import protected
-
-            run, inputs = protected(run, cohort.design.disclosure), list(map(_released, inputs))
+        """The contents of a run."""
+        cohort = run.cohort
         study = cohort.design.model_dump(mode="json", exclude_none=True)
         about = {
             "product_version": __version__,
@@ -35,7 +31,7 @@ class Contents:
             "times": cohort.timeline.kind,
             "counting": cohort.timeline.counting,
             "study": study,
-            "inputs": inputs,
+            "inputs": run.inputs,
             "analyses": {name: {"method": method, "tables": names} for name, (method, names) in run.analyses.items()},
         }
         return cls(run.tables, run.notes, about)
@@ -70,9 +66,3 @@ class Contents:
     def remarks(self, *, warning: bool) -> list[str]:
         """The warnings, or the other notes."""
         return [str(note) for note in self.notes if note.warning == warning]
-
-
-def _released(facts: dict[str, Any]) -> dict[str, Any]:
-    """An input's name and how it was read. With its size or its hash, guesses at a hidden row could be checked."""
-    files = {"files": [_released(file) for file in facts["files"]]} if "files" in facts else {}
-    return {key: facts[key] for key in ("name", "guessed") if key in facts} | files

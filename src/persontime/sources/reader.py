@@ -12,18 +12,20 @@ import polars as pl
 
 from persontime.errors import StudyError, did_you_mean
 from persontime.notes import Note
-from persontime.sources import omop
-from persontime.sources.cells import Cells
-from persontime.sources.codes import read_codes
-from persontime.sources.columns import Columns
-from persontime.sources.database import scan_database
-from persontime.sources.expressions import column_named
-from persontime.sources.files import at_home, find_files, format_of, scan_files
+from persontime.sources.databases.fetching import scan_database
+from persontime.sources.failures import reading
 from persontime.sources.fingerprints import Fingerprint
-from persontime.sources.frames import data_name, scan_data
-from persontime.sources.scan import Scan, reading
-from persontime.sources.spark import catalog_table, is_spark_frame, scan_spark, spread_parquet
-from persontime.sources.table import READING_KEYS, Table
+from persontime.sources.formats.files import at_home, find_files, format_of, scan_files
+from persontime.sources.formats.frames import data_name, scan_data
+from persontime.sources.names import column_named
+from persontime.sources.omop import sections as omop
+from persontime.sources.scan import Scan
+from persontime.sources.spark.tables import catalog_table, is_spark_frame, scan_spark, spread_parquet
+from persontime.sources.sql.codes import read_codes
+from persontime.sources.table import READING_KEYS, SourceTable
+from persontime.sources.values.raw_columns import RawColumns
+from persontime.sources.values.typed_columns import TypedColumns
+from persontime.study.design import Design
 from persontime.study.source import Location
 
 
@@ -41,25 +43,20 @@ class Reader:
         self.folder, self.numbers, self.zone, self.spark = folder, numbers, zone, spark
         self._releases = ExitStack()
         self.notes: list[Note] = []
-        self._tables: dict[str, Columns] = {}
+        self._tables: dict[str, TypedColumns] = {}
         self._files: dict[Path, Fingerprint] = {}
         self._inputs: list[tuple[Scan | str, list[Fingerprint]]] = []
         self._study_text: str | None = None
 
-    def resolve(self, design: omop.AnyDesign, columns: Iterable[str] = ()) -> omop.AnyDesign:
-        """The design with `[omop]` and its keys written out as ordinary sections.
-
-        From here on, a database or a statistical file gives only the columns that the study names, and these.
-        """
-        if hasattr(design, "analyses"):
-            self._study_text = " ".join([*_strings(design.model_dump(warnings=False)), *columns])
-        return omop.expand(design, self)
+    def fetch_only(self, design: Design, columns: Iterable[str]) -> None:
+        """From here on, a database or a statistical file gives only the columns that the study names, and these."""
+        self._study_text = " ".join([*_strings(design.model_dump(warnings=False)), *columns])
 
     def names(self, column: str) -> bool:
         """Whether the study may use a column of this name."""
         return self._study_text is None or _mentions(self._study_text, column)
 
-    def open(self, location: Location, section: str) -> Table:
+    def open(self, location: Location, section: str) -> SourceTable:
         """The table at a location. `section` is a name such as "outcomes.bleed", for messages."""
         files = self._fingerprints(location.file, f"[{section}] file") if location.file else []
         with reading(files[0].name if files else section):
@@ -87,10 +84,10 @@ class Reader:
             if not isinstance(location.data, Scan):
                 self._inputs.append((scan, files))
             self.notes += [note for note in scan.notes if note not in self.notes]
-            cells = Cells(scan, location, section, self.notes)
+            cells = RawColumns(scan, location, section, self.notes)
             _check_column_keys(cells)
-            self._tables[key] = Columns(cells, numbers=self.numbers, zone=self.zone)
-        return Table(self._tables[key], self._codes, location)
+            self._tables[key] = TypedColumns(cells, numbers=self.numbers, zone=self.zone)
+        return SourceTable(self._tables[key], self._codes, location)
 
     def inputs(self) -> list[dict[str, Any]]:
         """For the manifest: each table's name, its files' size and SHA-256, and what was guessed in reading it."""
@@ -124,10 +121,10 @@ class Reader:
             raise StudyError(f"[{section}] file: the pattern matches {len(files)} files, but a database is read alone.")
         prefilter = None
         if prefiltered and location.where:
-            from persontime.sources.prefilter import prefilter_of
+            from persontime.sources.databases.prefilter import prefilter_of
 
-            place = f"[{section}] where"
-            prefilter = prefilter_of(location.where, place, partial(self._codes, location, place))
+            key_path = f"[{section}] where"
+            prefilter = prefilter_of(location.where, key_path, partial(self._codes, location, key_path))
         return scan_database(files[0].path if files else None, location, section, self._needed, prefilter)
 
     def _scan(self, location: Location, section: str, files: list[Fingerprint]) -> Scan:
@@ -140,7 +137,7 @@ class Reader:
                 paths = {file.name: file.path.absolute() if self.spark else file.path for file in files}
                 scan = scan_files(paths, name, location, section, self._needed)
                 spread = self.spark and all(format_of(path) == "parquet" for path in paths.values())
-                return self._held(replace(spread_parquet(scan, self.spark), locate=scan.locate)) if spread else scan
+                return self._held(replace(spread_parquet(scan, self.spark), locator=scan.locate)) if spread else scan
         if location.spark_table or is_spark_frame(location.data):
             frame = catalog_table(self.spark, location.spark_table, section) if location.spark_table else location.data
             scan, release = scan_spark(frame, location.spark_table or data_name(section), self._needed, self.zone)
@@ -156,9 +153,9 @@ class Reader:
         self._releases.callback(scan.remote.close)
         return scan
 
-    def _fingerprints(self, file: Path, place: str) -> list[Fingerprint]:
+    def _fingerprints(self, file: Path, key_path: str) -> list[Fingerprint]:
         with reading(file.as_posix()):
-            paths = find_files(self.folder, file, place)
+            paths = find_files(self.folder, file, key_path)
             for path in paths:
                 if path not in self._files:
                     self._files[path] = Fingerprint(path, self._name_of(path, file))
@@ -171,16 +168,16 @@ class Reader:
             return f"~/{path.relative_to(Path.home()).as_posix()}"
         return (path if given.is_absolute() else path.relative_to(self.folder)).as_posix()
 
-    def _codes(self, location: Location, place: str, list_name: str) -> list[str]:
+    def _codes(self, location: Location, key_path: str, list_name: str) -> list[str]:
         if not location.code_lists:
             return []
         if list_name not in location.code_lists:
             advice = did_you_mean(list_name, location.code_lists)
-            raise StudyError(f'{place}: there is no code list "{list_name}". {advice}')
+            raise StudyError(f'{key_path}: there is no code list "{list_name}". {advice}')
         code_list = location.code_lists[list_name]
-        files = self._fingerprints(code_list.file, place)
+        files = self._fingerprints(code_list.file, key_path)
         with reading(name := code_list.file.as_posix()):
-            codes = [code for file in files for code in read_codes(file.path, code_list, place)]
+            codes = [code for file in files for code in read_codes(file.path, code_list, key_path)]
         self._inputs.append((name, files))
         return codes
 
@@ -199,7 +196,7 @@ def _mentions(text: str, column: str) -> bool:
     return bool(re.search(rf"(?<!\w){words}(?!\w)", text, re.IGNORECASE))
 
 
-def _check_column_keys(cells: Cells) -> None:
+def _check_column_keys(cells: RawColumns) -> None:
     # The keys of [omop] hold for all its tables, so each table lacks some of the columns.
     for key in ("missing", "date_format") if cells.section != "omop" else ():
         if isinstance(by_column := getattr(cells.location, key), dict):

@@ -18,7 +18,8 @@ import polars as pl
 from polars.io.plugins import register_io_source
 
 from persontime.errors import StudyError
-from persontime.sources.scan import ROW, first_line
+from persontime.sources.failures import first_line
+from persontime.sources.names import ROW
 
 # A number, a name and some bytes: the one shape of row that we hand to Spark.
 Parcel = tuple[int, str, bytes]

@@ -5,23 +5,23 @@ from dataclasses import replace
 
 import polars as pl
 
-from persontime.sources.cells import Cells
-from persontime.sources.columns import Columns
-from persontime.sources.table import Field, Table
+from persontime.sources.table import Field, SourceTable
+from persontime.sources.values.raw_columns import RawColumns
+from persontime.sources.values.typed_columns import TypedColumns
 
 ID, _DRAW = "§id", "§draw"
 # Such as 2020-01-31, 31 Jan 2020, 31JAN2020 and 20200131. The reader has the last word.
 _LIKE_A_DATE = r"\w+[-/., ]+\w+[-/., ]+\d|\d[A-Za-z]{3}\d\d|^\d{8}$"
 
 
-def drawn_rows(table: Table, columns: Collection[str], person: Field | None, most: int) -> pl.DataFrame:
+def drawn_rows(table: SourceTable, columns: Collection[str], person: Field | None, most: int) -> pl.DataFrame:
     """At most so many rows, in a seeded order that depends on their ids or, without ids, on their cells."""
     rows = _written(table, columns, person)
     rows = rows.with_columns((pl.col(ID) if person else pl.struct(pl.all())).hash(0).alias(_DRAW))
     return table._columns.cells.collect(rows.bottom_k(most, by=_DRAW)).sort(_DRAW).head(most).drop(_DRAW)
 
 
-def rows_of(table: Table, columns: Collection[str], person: Field, ids: pl.Series) -> pl.DataFrame:
+def rows_of(table: SourceTable, columns: Collection[str], person: Field, ids: pl.Series) -> pl.DataFrame:
     """The rows of some persons, with the index of each one's id in place of it."""
     rows = _written(table, columns, person)
     common = pl.Int64 if ids.dtype.is_integer() and rows.collect_schema()[ID].is_integer() else pl.String
@@ -31,12 +31,12 @@ def rows_of(table: Table, columns: Collection[str], person: Field, ids: pl.Serie
     return found.with_columns(own).join(index, on=ID).drop(ID).rename({_DRAW: ID})
 
 
-def with_rows(table: Table, rows: pl.DataFrame, *, derived: bool = True) -> Table:
+def with_rows(table: SourceTable, rows: pl.DataFrame, *, derived: bool = True) -> SourceTable:
     """The table with other rows. What is noted or guessed in reading them is not passed on."""
     columns, cells = table._columns, table._columns.cells
-    scan = replace(cells.scan, rows=rows, remote=None, locate=None, guessed={})
-    cells = Cells(scan, cells.location, cells.section, [])
-    columns = Columns(cells, numbers=columns.numbers, zone=columns.zone)
+    scan = replace(cells.scan, rows=rows, remote=None, locator=None, guessed={})
+    cells = RawColumns(scan, cells.location, cells.section, [])
+    columns = TypedColumns(cells, numbers=columns.numbers, zone=columns.zone)
     return replace(table, _columns=columns, _derived=table._derived if derived else {})
 
 
@@ -47,7 +47,7 @@ def may_hold_dates(column: pl.Series) -> bool:
     return column.dtype in (pl.Date, pl.Datetime)
 
 
-def _written(table: Table, columns: Collection[str], person: Field | None) -> pl.LazyFrame:
+def _written(table: SourceTable, columns: Collection[str], person: Field | None) -> pl.LazyFrame:
     """These columns, and those of dates, which settle each other's order of day and month."""
     cells = table._columns.cells
     kept = [name for name in cells.names if name in columns or may_hold_dates(cells.sample[name])]

@@ -10,18 +10,18 @@ from typing import TYPE_CHECKING, Literal
 import polars as pl
 
 from persontime.errors import StudyError
-from persontime.sources.columns import Columns, View
-from persontime.sources.expressions import PLACE, Kind, column_named
-from persontime.sources.lost_rows import check_any_row
+from persontime.sources.failures import reading
+from persontime.sources.names import KEY_PATH, ROW, Kind, column_named, matching
 from persontime.sources.remote import Remote
-from persontime.sources.scan import ROW, matching, reading
+from persontime.sources.sql.lost_rows import check_any_row
+from persontime.sources.values.typed_columns import TypedColumn, TypedColumns
 from persontime.study.section import Column
 from persontime.study.source import Location
 
 if TYPE_CHECKING:
     from sqlglot.expressions import Expr
 
-    from persontime.sources.table_translator import TableTranslator
+    from persontime.sources.sql.table_translator import TableTranslator
 
 # The one key that belongs to another section than its table.
 _POPULATION = "population.where"
@@ -45,10 +45,10 @@ class Field:
 
 
 @dataclass(frozen=True)
-class Table:
+class SourceTable:
     """The columns of a file, a query or a frame, and those derived from them."""
 
-    _columns: Columns
+    _columns: TypedColumns
     _codes: Callable[[Location, str, str], list[str]]
     _location: Location
     _derived: Mapping[str, "Column | Expr"] = field(default_factory=dict)
@@ -82,18 +82,18 @@ class Table:
         """How many rows meet the source's `where`."""
         return int(self._columns.cells.collect(self.rows(source, section, {}).select(pl.len()))["len"].sum())
 
-    def place(self, row: int) -> str:
+    def locate(self, row: int) -> str:
         """Where a row stands, such as "fills.csv, line 12"."""
-        return self._columns.cells.scan.place(row)
+        return self._columns.cells.scan.locate(row)
 
-    def derive(self, columns: Mapping[str, Column], section: str) -> "Table":
+    def derive(self, columns: Mapping[str, Column], section: str) -> "SourceTable":
         """The table with more columns. Each expression may use those before it."""
         table = self
         for name, expression in columns.items():
-            place = f"[{section.removesuffix('.derive')}.derive] {name}"
-            tree = table._tree(expression, place)
+            key_path = f"[{section.removesuffix('.derive')}.derive] {name}"
+            tree = table._tree(expression, key_path)
             if not isinstance(tree, Column):
-                tree.meta.setdefault(PLACE, place)
+                tree.meta.setdefault(KEY_PATH, key_path)
             table = replace(table, _derived={**table._derived, name: tree})
         return table
 
@@ -111,11 +111,11 @@ class Table:
             return self._rows(source, section, fields)
 
     def _rows(self, source: Location, section: str, fields: Mapping[str, Field]) -> pl.LazyFrame:
-        trees = {name: self._tree(each.expression, _place(section, each), source) for name, each in fields.items()}
+        trees = {name: self._tree(each.expression, _key_path(section, each), source) for name, each in fields.items()}
         self._columns.prepare((tree, fields[name].role) for name, tree in trees.items() if isinstance(tree, str))
         selected, values = [pl.col(ROW).alias("row")], {}
         for name, each in fields.items():
-            view = self._view(trees[name], each, _place(section, each))
+            view = self._view(trees[name], each, _key_path(section, each))
             opens = each.role == "time" and not each.far_dates
             values[name] = self._columns.without_open_ends(view.value) if opens else pl.col(view.value)
             selected.append(values[name].alias(name))
@@ -127,12 +127,12 @@ class Table:
         ids = [trees[name] for name, each in fields.items() if each.role == "id"]
         kept = pl.lit(True)
         if source.where is not None:
-            tree = self._tree(source.where, place := f"[{section}] where", source)
-            kept = self._where(tree, place)
-            self._check(tree, place, kept, records, ids)
+            tree = self._tree(source.where, key_path := f"[{section}] where", source)
+            kept = self._where(tree, key_path)
+            self._check(tree, key_path, kept, records, ids)
         for name, each in fields.items():
             if each.key == _POPULATION:
-                self._check(trees[name], _place(section, each), kept & values[name], kept, ids)
+                self._check(trees[name], _key_path(section, each), kept & values[name], kept, ids)
         frame = self._columns.cells.frame
         return (frame if source.where is None else frame.filter(kept)).select(selected)
 
@@ -144,85 +144,89 @@ class Table:
                     f"[{section}] {key}: this section reads {self.name}. Move the key to [{cells.section}]."
                 )
 
-    def _tree(self, expression: Column, place: str, source: Location | None = None) -> "Column | Expr":
+    def _tree(self, expression: Column, key_path: str, source: Location | None = None) -> "Column | Expr":
         """The name of one of the table's own columns, a constant, or else a tree. Only a tree needs sqlglot."""
         if not isinstance(expression, str):
             return expression
         if matching(expression, self.columns):
-            return self._meaning(expression, place)
+            return self._meaning(expression, key_path)
         if "-" in expression:
             # Left as SQL, 2020-01-31 would be the number 1988.
             with suppress(ValueError):
                 return date.fromisoformat(expression)
-        from persontime.sources.simplify import simplified
-        from persontime.sources.syntax import parse
+        from persontime.sources.sql.simplify import simplified
+        from persontime.sources.sql.syntax import parse
 
         try:
-            tree = parse(expression, place)
+            tree = parse(expression, key_path)
         except StudyError:
             if all(word.isidentifier() for word in expression.split()) and "CASE" not in expression.upper().split():
-                return self._meaning(expression, place)
+                return self._meaning(expression, key_path)
             raise
         lists = source if source and source.code_lists else self._location
-        tree = simplified(tree, place, partial(self._meaning, place=place), partial(self._codes, lists, place))
+        tree = simplified(
+            tree, key_path, partial(self._meaning, key_path=key_path), partial(self._codes, lists, key_path)
+        )
         return tree.name if tree.key == "column" else tree
 
-    def _meaning(self, name: str, place: str) -> "Column | Expr":
-        name = column_named(name, self.columns, place, self.name)
+    def _meaning(self, name: str, key_path: str) -> "Column | Expr":
+        name = column_named(name, self.columns, key_path, self.name)
         return self._derived.get(name, name)
 
-    def _translator(self, place: str) -> "TableTranslator":
-        from persontime.sources.table_translator import TableTranslator
+    def _translator(self, key_path: str) -> "TableTranslator":
+        from persontime.sources.sql.table_translator import TableTranslator
 
-        return TableTranslator(self._columns, place)
+        return TableTranslator(self._columns, key_path)
 
-    def _view(self, tree: "Column | Expr", wanted: Field, place: str) -> View:
+    def _view(self, tree: "Column | Expr", wanted: Field, key_path: str) -> TypedColumn:
         columns, birth = self._columns, wanted.key == "birth"
         if isinstance(tree, str):
             return columns.view(tree, wanted.role, birth=birth)
         if isinstance(tree, Column):
             values, unreadable = pl.lit(tree.isoformat() if isinstance(tree, datetime) else tree), []
         else:
-            translator = self._translator(place)
+            translator = self._translator(key_path)
             values, unreadable = translator.expression(tree, wanted.role), list(translator.unreadable.values())
         name = columns.cells.add(values, str(wanted.expression))
         keeps_type = wanted.role == "level" and columns.cells.dtype(name) == pl.Float64
         view = (
-            View(columns.cells.add(pl.col(name).fill_nan(None), name))
+            TypedColumn(columns.cells.add(pl.col(name).fill_nan(None), name))
             if keeps_type
             else columns.view(name, wanted.role, birth=birth)
         )
         unreadable = [*unreadable, *filter(None, [view.unreadable])]
-        return View(view.value, columns.cells.add(pl.coalesce(unreadable), name) if unreadable else None)
+        return TypedColumn(view.value, columns.cells.add(pl.coalesce(unreadable), name) if unreadable else None)
 
-    def _where(self, tree: "Column | Expr", place: str) -> pl.Expr:
+    def _where(self, tree: "Column | Expr", key_path: str) -> pl.Expr:
         if isinstance(tree, str):
             view = self._columns.view(tree, "condition")
             if view.unreadable:
-                self._refuse_unreadable(tree, "condition", pl.col(view.unreadable), place)
+                self._refuse_unreadable(tree, "condition", pl.col(view.unreadable), key_path)
             return pl.col(view.value)
-        translator = self._translator(place)
+        translator = self._translator(key_path)
         test = translator.expression(tree, "condition")
         for (name, kind), unreadable in translator.unreadable.items():
-            self._refuse_unreadable(name, kind, pl.col(unreadable), place)
+            self._refuse_unreadable(name, kind, pl.col(unreadable), key_path)
         return test
 
-    def _check(self, tree: "Column | Expr", place: str, kept: pl.Expr, among: pl.Expr, ids: Sequence[object]) -> None:
+    def _check(
+        self, tree: "Column | Expr", key_path: str, kept: pl.Expr, among: pl.Expr, ids: Sequence[object]
+    ) -> None:
         """Warns if a condition keeps no row, or loses some of those `among` to empty cells."""
         cells = self._columns.cells
-        if place not in cells.checked:
-            cells.checked.add(place)
-            check_any_row(self._columns, kept, [name for name in _columns_of(tree) if name not in ids], place)
+        if key_path not in cells.checked:
+            cells.checked.add(key_path)
+            check_any_row(self._columns, kept, [name for name in _columns_of(tree) if name not in ids], key_path)
             if not isinstance(tree, Column):
-                self._translator(place).check_negations(tree, among)
+                self._translator(key_path).check_negations(tree, among)
 
-    def _refuse_unreadable(self, name: str, kind: Kind, text: pl.Expr, place: str) -> None:
+    def _refuse_unreadable(self, name: str, kind: Kind, text: pl.Expr, key_path: str) -> None:
         cells = self._columns.cells
         wanted = {"time": "a date", "number": "a number", "condition": "true or false"}.get(
             kind, "like the other values"
         )
         raise StudyError(
-            f"{cells.label(name)}: {cells.first(text, text.is_not_null())} is not {wanted}, so {place} cannot be "
+            f"{cells.label(name)}: {cells.first(text, text.is_not_null())} is not {wanted}, so {key_path} cannot be "
             f"decided for {cells.ask(text.count())[0]:,} of the rows.\n"
             f"Correct the values or, if they mean that nothing is known, list them in missing under [{cells.section}]."
         )
@@ -231,10 +235,10 @@ class Table:
 def _columns_of(tree: "Column | Expr") -> list[str]:
     if isinstance(tree, Column):
         return [tree] if isinstance(tree, str) else []
-    from persontime.sources.syntax import columns_of
+    from persontime.sources.sql.syntax import columns_of
 
     return columns_of(tree)
 
 
-def _place(section: str, wanted: Field) -> str:
+def _key_path(section: str, wanted: Field) -> str:
     return "[population] where" if wanted.key == _POPULATION else f"[{section}] {wanted.key}"

@@ -19,9 +19,9 @@ def rate_limits(events: ArrayLike, time: ArrayLike, method: str = "exact", confi
     if method not in _COUNT_LIMITS:
         raise StudyError(f'"{method}" is not an interval for a rate. {did_you_mean(method, _COUNT_LIMITS)}')
     # Most cells of a large table share a few small counts.
-    counts, places = np.unique(floats(events), return_inverse=True)
+    counts, positions = np.unique(floats(events), return_inverse=True)
     lower, upper = _COUNT_LIMITS[method](counts, confidence)
-    return _per_time(lower[places], upper[places], time)
+    return _per_time(lower[positions], upper[positions], time)
 
 
 def robust_rate_limits(

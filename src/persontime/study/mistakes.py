@@ -26,7 +26,7 @@ def explain(
     lines: dict[KeyPath, str] = {}
     for finding in error.errors():
         path = _path(finding, given)
-        lines.setdefault(path, f"{locate(path)}{_place(path, within)}: {_cause(finding)}")
+        lines.setdefault(path, f"{locate(path)}{_key_path(path, within)}: {_cause(finding)}")
     return "\n".join(lines.values())
 
 
@@ -45,7 +45,7 @@ def _path(finding: ErrorDetails, given: Any) -> KeyPath:
     return (*path, *cause.path) if isinstance(cause, KeyMistake) else tuple(path)
 
 
-def _place(path: Sequence[str], within: str) -> str:
+def _key_path(path: Sequence[str], within: str) -> str:
     if within:
         return f"{within}({'.'.join(path)})" if path else within
     if len(path) < 2:

@@ -58,7 +58,7 @@ class Section(BaseModel, metaclass=_Explaining):
     def _keys_to_offer(cls, unknown: str) -> str:
         """The nearest key or else all of them, the section's own before those that it shares with others."""
         classes = [each for each in cls.__mro__ if issubclass(each, Section)]
-        depth = {key: place for place, each in enumerate(classes) for key in each.model_fields}
+        depth = {key: position for position, each in enumerate(classes) for key in each.model_fields}
         # `data` cannot be written in a file, and is too near to "date".
         keys = sorted((key for key, field in cls.model_fields.items() if not field.exclude), key=depth.__getitem__)
         advice = did_you_mean(unknown, keys)

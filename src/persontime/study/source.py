@@ -202,6 +202,6 @@ class Omop(Reading):
 
     @model_validator(mode="after")
     def _check_place(self) -> Self:
-        if sum(place is not None for place in (self.folder, self.file, self.database)) != 1:
+        if sum(key_path is not None for key_path in (self.folder, self.file, self.database)) != 1:
             raise ValueError("needs exactly one of folder, file and database.")
         return self

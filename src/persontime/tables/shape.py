@@ -1,9 +1,11 @@
 """The declaration of a table. The report and disclosure control know tables only through it."""
 
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Literal, get_args
+
+from persontime.tables.protection import TIME_AT_RISK, Protection
 
 if TYPE_CHECKING:
     from persontime.tables.measure import Measure
@@ -47,6 +49,8 @@ class Shape:
     sentences: "Callable[[Measure, TableView], Iterator[str]] | None" = None
     """Gives the findings for one outcome. By default they state each estimate, or the lowest and the highest."""
     plots: tuple[Plot, ...] = GENERAL_PLOTS
+    protection: Protection | None = None
+    """How it is protected under `[disclosure]`. Without this, it is withheld there."""
     always_told: bool = False
     """Whether its sentences are among the findings even where it is not the main table of an analysis."""
     always_plotted: bool = False
@@ -68,4 +72,11 @@ class Shape:
         return {column: role for role in get_args(Role) for column in getattr(self, role)}
 
 
-LEDGER = Shape("ledger", labels=("rule",), counts=("persons", "events"), times=("person_time",), plots=("flow",))
+LEDGER = Shape(
+    "ledger",
+    labels=("rule",),
+    counts=("persons", "events"),
+    times=("person_time",),
+    plots=("flow",),
+    protection=Protection((replace(TIME_AT_RISK, keys=("rule",)),)),
+)

@@ -117,7 +117,7 @@ def test_tables_are_identical_for_any_batches_and_row_order(simulated, monkeypat
         direct={"kind": "standardize", "over": "fine", "standard": "study", "by": "smoker"},
     )
     whole = persontime.run(study, threads=1)
-    monkeypatch.setattr("persontime.cohort.partition.BATCH_PERSONS", 70)
+    monkeypatch.setattr("persontime.cohort.loading.partition.BATCH_PERSONS", 70)
     study["persons"] |= {"file": None, "data": pl.read_csv(here / "persons.csv").reverse()}
     parts = persontime.run(study, threads=2)
     assert {name: table.write_csv() for name, table in parts.items()} == {n: t.write_csv() for n, t in whole.items()}

@@ -1,9 +1,10 @@
 """How much of their time persons had a drug in hand, and their episodes of treatment."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
-from typing import Annotated, ClassVar, Literal, Self
+from functools import partial
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
 import polars as pl
@@ -11,10 +12,10 @@ from pydantic import Field, model_validator
 
 from persontime.analyses.adherence.tables import ADHERENCE, EPISODES
 from persontime.analyses.analysis import Analysis
+from persontime.analyses.contributions import CELLS, EACH, Contributions, Parts, Tables, each_person
 from persontime.analyses.findings import Findings
-from persontime.cohort.batch import Batch, Where
+from persontime.cohort.batch import Batch, Job, Where
 from persontime.cohort.cohort import Cohort
-from persontime.cohort.execution import Job
 from persontime.cohort.splits.split import Split
 from persontime.cohort.tallies import PERSON, START, STOP, TICKS, Tallies, Tally, Totals, summed
 from persontime.engine.arrays import NEVER, later
@@ -59,19 +60,19 @@ class Adherence(Analysis):
     def own_splits(self) -> Mapping[str, Sequence[str]]:
         return {"exposure": [self.exposure]}
 
-    def job(self, cohort: Cohort, place: str) -> Job:
+    def job(self, cohort: Cohort, key_path: str) -> Job:
         drugs = [name for name, each in cohort.design.exposures.items() if isinstance(each, Periods)]
         if self.exposure not in drugs:
             fix = did_you_mean(self.exposure, drugs) if drugs else "Add one under [exposures.NAME]."
-            raise StudyError(f'{place} exposure: "{self.exposure}" is no exposure with fills or periods. {fix}')
+            raise StudyError(f'{key_path} exposure: "{self.exposure}" is no exposure with fills or periods. {fix}')
         if self.episodes:
-            refuse_individuals(cohort.design, f"The table of episodes of {place}")
+            refuse_individuals(cohort.design, f"The table of episodes of {key_path}")
         within = cohort.timeline.duration(self.within) if self.within else NEVER
         threshold = exact(self.threshold).limit_denominator(_PARTS)
-        splits, where = cohort.named(self.by), self.condition(cohort, place)
+        splits, where = cohort.named(self.by), self.condition(cohort, key_path)
         return _Coverage(f"exposures.{self.exposure}", splits, where, within, threshold, self.episodes)
 
-    def estimate(self, totals: Totals, cohort: Cohort, place: str) -> Findings:
+    def estimate(self, totals: Totals, cohort: Cohort, key_path: str) -> Findings:
         cells = cohort.arranged(self.timed(totals["cells"], cohort), self.by)
         adherent, persons = cells["adherent_persons"].to_numpy(), cells["persons"].to_numpy()
         lower, upper = proportion_limits(adherent, persons, "wilson", self.confidence)
@@ -95,13 +96,16 @@ class Adherence(Analysis):
         table = self.table(frame.select(pl.exclude(TICKS, *_COLUMNS), *_COLUMNS), ADHERENCE, caption)
         return Findings(table, method, {"episodes": self._episodes(totals, cohort)} if self.episodes else {})
 
+    def contributions(self, tables: Tables, cohort: Cohort, key_path: str) -> Contributions:
+        return Contributions([partial(_by_person, self.job(cohort, key_path))])
+
     def _episodes(self, totals: Totals, cohort: Cohort) -> ResultTable:
         rows, timeline = totals["episodes"].sort("id", START), cohort.timeline
         frame = rows.select(
             "id",
             episode=pl.int_range(1, pl.len() + 1).over("id"),
             start=timeline.times(rows[START].to_numpy()),
-            end=timeline.times(rows[STOP].to_numpy() - timeline.inclusive),
+            end=timeline.times(timeline.recorded_ends(rows[STOP].to_numpy())),
             person_time=timeline.person_time(pl.col(STOP) - pl.col(START), self.unit),
             discontinued="discontinued",
         )
@@ -119,7 +123,7 @@ class _Coverage:
     episodes: bool
 
     def __call__(self, batch: Batch) -> Tallies:
-        history, population = batch.records.histories[self.section], batch.rules.population()
+        history, population = batch.records.period_sources[self.section], batch.rules.population()
         population, in_hand = population.between(stop=batch.rules.first_competing()), history.rows.moved().merged()
         # A first fill in a pause, as at discharge from a hospital, starts the clock although its days are not measured.
         unpaused = batch.rules.after([rule for rule in batch.plan.rules_for(None) if rule.kind != "pause"])
@@ -158,3 +162,9 @@ def _episodes(batch: Batch, episodes: Spans, measured: Spans) -> Tally:
     seen = episodes.between(measured.first_tick(), end)
     columns = {START: seen.start, STOP: seen.stop, "discontinued": np.less(seen.stop, end[seen.person])}
     return Tally(None, pl.DataFrame({"id": batch.ids.gather(seen.person), **columns}))
+
+
+def _by_person(job: Any, batch: Batch) -> Parts:
+    """The time measured, and whether the person is adherent."""
+    frame = replace(job, splits=[each_person(batch), *job.splits], episodes=False)(batch)["cells"].frame
+    yield CELLS, frame.rename({EACH: PERSON, "adherent_persons": "events"})

@@ -1,8 +1,10 @@
 """The tables of adherence and of episodes of treatment."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 from persontime.tables.measure import Measure
+from persontime.tables.protection import TIME_AT_RISK, Protection, Quotient
 from persontime.tables.sentences import spread
 from persontime.tables.shape import Shape
 from persontime.tables.view import TableView
@@ -21,5 +23,10 @@ ADHERENCE = Shape(
     headings={"mean_pdc": "Mean PDC"},
     measure=lambda view: Measure(view, "adherent", "adherent persons", "%"),
     sentences=_sentences,
+    protection=Protection(
+        (replace(TIME_AT_RISK, events="adherent_persons"),),
+        unrounded=("covered_time",),
+        quotients=(Quotient(("adherent",), "adherent_persons", "persons"),),
+    ),
 )
 EPISODES = Shape("episodes", times=("person_time",))

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import ClassVar, Literal
 
 import polars as pl
@@ -9,11 +10,11 @@ import polars as pl
 from persontime.analyses.analysis import Analysis, stacked
 from persontime.analyses.bias import denominators
 from persontime.analyses.bias.tables import BIAS, DENOMINATORS
+from persontime.analyses.contributions import Contributions, Parts, Tables, labeled, tallies_by_person
 from persontime.analyses.findings import Findings
 from persontime.analyses.shared.contrasts import exposure_apart_from
-from persontime.cohort.batch import Batch, Where
+from persontime.cohort.batch import Batch, Job, Where
 from persontime.cohort.cohort import Cohort
-from persontime.cohort.execution import Job
 from persontime.cohort.splits.split import Split
 from persontime.cohort.tallies import Tallies, Tally, Totals
 from persontime.engine.arrays import NEVER
@@ -50,13 +51,13 @@ class Bias(Analysis):
     def own_splits(self) -> Mapping[str, Sequence[str]]:
         return {"exposure": [self.exposure]}
 
-    def job(self, cohort: Cohort, place: str) -> Job:
-        exposed, unexposed = (Where(test, cohort.named([self.exposure])) for test in self._tests(cohort, place))
-        outcomes, where = self.outcomes(cohort, place), self.condition(cohort, place)
+    def job(self, cohort: Cohort, key_path: str) -> Job:
+        exposed, unexposed = (Where(test, cohort.named([self.exposure])) for test in self._tests(cohort, key_path))
+        outcomes, where = self.outcomes(cohort, key_path), self.condition(cohort, key_path)
         return _Audit(outcomes, cohort.named(self.by), where, exposed, unexposed)
 
-    def estimate(self, totals: Totals, cohort: Cohort, place: str) -> Findings:
-        outcomes = self.outcomes(cohort, place)
+    def estimate(self, totals: Totals, cohort: Cohort, key_path: str) -> Findings:
+        outcomes = self.outcomes(cohort, key_path)
         ratios = {outcome: self._ratios(_of_outcome(totals, outcome), cohort) for outcome in outcomes}
         rates = {outcome: denominators.rates(_of_outcome(totals, outcome), self, cohort) for outcome in outcomes}
         caption = (
@@ -73,7 +74,10 @@ class Bias(Analysis):
         extras = {"denominators": self.table(stacked(rates), DENOMINATORS, wrong)}
         return Findings(self.table(stacked(ratios), BIAS, caption), method, extras)
 
-    def _tests(self, cohort: Cohort, place: str) -> tuple[pl.Expr, pl.Expr]:
+    def contributions(self, tables: Tables, cohort: Cohort, key_path: str) -> Contributions:
+        return Contributions([partial(_methods_by_person, self.job(cohort, key_path))], ci_method=self.ci_method)
+
+    def _tests(self, cohort: Cohort, key_path: str) -> tuple[pl.Expr, pl.Expr]:
         """Which levels are exposed, and which unexposed. Time that is set aside is neither."""
         exposures, level = cohort.design.exposures, pl.col(self.exposure)
         if isinstance(exposures.get(self.exposure), PeriodsExposure):
@@ -83,7 +87,7 @@ class Bias(Analysis):
         fit = [name for name, each in exposures.items() if isinstance(each, PeriodsExposure | CumulativeExposure)]
         fix = did_you_mean(self.exposure, fit) if fit else 'Add one: [exposures.NAME] start = "COLUMN".'
         raise StudyError(
-            f'{place} exposure: "{self.exposure}" does not say when exposure starts. '
+            f'{key_path} exposure: "{self.exposure}" does not say when exposure starts. '
             f"It should be an exposure of kind periods or cumulative. {fix}"
         )
 
@@ -150,3 +154,14 @@ class _Audit:
 
 def _of_outcome(totals: Totals, outcome: str) -> Totals:
     return {key.partition(" ")[0]: frame for key, frame in totals.items() if key.partition(" ")[2] == outcome}
+
+
+def _methods_by_person(job: Job, batch: Batch) -> Parts:
+    """The exposed and the unexposed time under each method."""
+    for key, frame in tallies_by_person(job, batch).items():
+        name, _, outcome = key.partition(" ")
+        if name == "immortal":
+            yield name, labeled(frame, outcome=outcome)
+        for method, sides in _METHODS.items():
+            if name in sides:
+                yield ("exposed", "unexposed")[sides.index(name)], labeled(frame, outcome=outcome, method=method)

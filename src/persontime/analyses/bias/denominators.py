@@ -17,11 +17,11 @@ _LEFT_IN = ("prevalent_left_in", "after_event_left_in", "paused_left_in")
 
 def tally(batch: Batch, outcome: str, splits: Sequence[Split], where: Where | None) -> dict[str, Tally]:
     """The time at risk, the time that each mistake adds to it, and the longest time of one person."""
-    course = batch.rules.course(outcome)
+    follow_up = batch.rules.follow_up(outcome)
     unpaused = batch.rules.after([rule for rule in batch.plan.rules_for(outcome) if rule.kind != "pause"])
-    paused = unpaused.outside(course.population).outside(course.blocks)
-    added = zip(_LEFT_IN, (course.prevalent, course.after_event, paused), strict=True)
-    at_risk = batch.select(course.at_risk, where)
+    paused = unpaused.outside(follow_up.population).outside(follow_up.blocks)
+    added = zip(_LEFT_IN, (follow_up.prevalent, follow_up.after_event, paused), strict=True)
+    at_risk = batch.select(follow_up.at_risk, where)
     return {
         AT_RISK: batch.tally(at_risk, splits),
         _LONGEST: _longest(batch, at_risk, splits),

@@ -6,6 +6,7 @@ from dataclasses import replace
 import polars as pl
 
 from persontime.tables.measure import Measure
+from persontime.tables.protection import LIMITS, CellColumns, Protection, Ratio
 from persontime.tables.sentences import more
 from persontime.tables.shape import Shape
 from persontime.tables.view import TableView, parts
@@ -83,6 +84,13 @@ BIAS = Shape(
     estimates=("rate_ratio", "lower", "upper"),
     measure=lambda view: _in_words(Measure(view, "rate_ratio", "rate ratio", "", ("method",), is_ratio=True), _METHODS),
     sentences=_sentences,
+    protection=Protection(
+        (
+            *(CellColumns(f"{s}_events", time=f"{s}_time", part=s, keys=("method",)) for s in ("exposed", "unexposed")),
+            CellColumns(persons="immortal_persons", time="immortal_time", part="immortal"),
+        ),
+        ratio=Ratio(("rate_ratio", *LIMITS)),
+    ),
 )
 DENOMINATORS = Shape(
     "denominators",

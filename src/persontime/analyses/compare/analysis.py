@@ -9,7 +9,8 @@ import numpy as np
 import polars as pl
 from pydantic import FiniteFloat
 
-from persontime.analyses.analysis import Analysis, ci_methods, stacked, tally_outcomes
+from persontime.analyses.analysis import Analysis, ci_methods, robust_outcomes, stacked, tally_outcomes
+from persontime.analyses.contributions import STRATA, Contributions, Tables
 from persontime.analyses.findings import Findings
 from persontime.analyses.rates.analysis import with_rates
 from persontime.analyses.rates.tables import RATES
@@ -25,9 +26,8 @@ from persontime.analyses.shared.contrasts import (
 )
 from persontime.analyses.shared.sandwich import Scores, few_persons, sandwich
 from persontime.analyses.shared.tables import COMPARISON, TESTS
-from persontime.cohort.batch import Batch
+from persontime.cohort.batch import Batch, Job
 from persontime.cohort.cohort import Cohort
-from persontime.cohort.execution import Job
 from persontime.cohort.levels import typed_range
 from persontime.cohort.tallies import Tallies, Totals
 from persontime.engine.arrays import Floats
@@ -67,29 +67,30 @@ class Compare(Analysis):
     def own_splits(self) -> Mapping[str, Sequence[str]]:
         return {"exposure": [self.exposure], "adjust": self.adjust}
 
-    def job(self, cohort: Cohort, place: str) -> Job:
+    def job(self, cohort: Cohort, key_path: str) -> Job:
         robust = {
-            outcome: "robust" in ci_methods(self.ci_method, cohort, outcome) for outcome in self.outcomes(cohort, place)
+            outcome: "robust" in ci_methods(self.ci_method, cohort, outcome)
+            for outcome in self.outcomes(cohort, key_path)
         }
-        where, crude = self.condition(cohort, place), [*self.by, self.exposure]
+        where, crude = self.condition(cohort, key_path), [*self.by, self.exposure]
         strata = partial(tally_outcomes, dict.fromkeys(robust, False), cohort.named([*crude, *self.adjust]), where)
         return partial(
             _tally, partial(tally_outcomes, robust, cohort.named(crude), where), strata if self.adjust else None
         )
 
-    def estimate(self, totals: Totals, cohort: Cohort, place: str) -> Findings:
-        outcomes, crude = self.outcomes(cohort, place), [*self.by, self.exposure]
+    def estimate(self, totals: Totals, cohort: Cohort, key_path: str) -> Findings:
+        outcomes, crude = self.outcomes(cohort, key_path), [*self.by, self.exposure]
         tallies = [totals[f"crude {outcome}"] for outcome in outcomes]
-        levels = Levels.of(cohort.splits[self.exposure], tallies, self.reference, f"{place} reference")
-        scores = self._scores(levels, place)
-        measures, tests, rates, notes = {}, {}, {}, levels.doubts(place)
+        levels = Levels.of(cohort.splits[self.exposure], tallies, self.reference, f"{key_path} reference")
+        scores = self._scores(levels, key_path)
+        measures, tests, rates, notes = {}, {}, {}, levels.doubts(key_path)
         for outcome, tally in zip(outcomes, tallies, strict=True):
             methods = ci_methods(self.ci_method, cohort, outcome)
             cells = self.timed(totals.get(f"strata {outcome}", tally), cohort)
             parts = list(groups(cells, self.by, levels, self.adjust))
             robust: Sequence[Variances | None] = [None] * len(parts)
             if "robust" in methods and parts and len(levels.values) > 1:
-                robust = self._robust_variances(cohort, place, outcome, cells, parts, levels, scores)
+                robust = self._robust_variances(cohort, key_path, outcome, cells, parts, levels, scores)
             pairs = list(zip(parts, robust, strict=True))
             found = [(part, self._measures(part, levels, methods, variances)) for part, variances in pairs]
             tested = [(part, self._tests(part, levels, scores, methods, variances)) for part, variances in pairs]
@@ -97,8 +98,8 @@ class Compare(Analysis):
             tests[outcome] = tests_table(cells, tested, levels, cohort, self.by)
             limits = tuple("log_wald" if method == "wald" else method for method in methods)
             rates[outcome] = with_rates(cohort.arranged(self.timed(tally, cohort), crude), self, limits)
-            notes += _notes(place, outcome, parts, levels)
-            notes += few_persons(place, outcome, tally) if self.ci_method == "robust" else []
+            notes += _notes(key_path, outcome, parts, levels)
+            notes += few_persons(key_path, outcome, tally) if self.ci_method == "robust" else []
         adjusted = f", adjusted for {' and '.join(self.adjust)}" if self.adjust else ""
         caption = f"Rates compared by {self.exposure}{adjusted}, with {self.limits}; differences {self.rate_unit}"
         extras = {
@@ -109,6 +110,12 @@ class Compare(Analysis):
         return Findings(
             self.table(stacked(measures), COMPARISON, caption), self._method(cohort, outcomes), extras, notes
         )
+
+    def contributions(self, tables: Tables, cohort: Cohort, key_path: str) -> Contributions:
+        by, robust = [*self.by, self.exposure], robust_outcomes(self.ci_method, cohort)
+        jobs = [self.time_at_risk(cohort, key_path, by)]
+        jobs += [self.time_at_risk(cohort, key_path, [*by, *self.adjust], STRATA)] if self.adjust else []
+        return Contributions(jobs, (COMPARISON, TESTS) if self.adjust else (), self.ci_method, robust)
 
     def _measures(
         self, part: Group, levels: Levels, methods: Sequence[str], robust: Variances | None
@@ -138,11 +145,13 @@ class Compare(Analysis):
             tests[None, "trend"] = max(trends, key=lambda test: test.p or 0)
         return tests
 
-    def _scores(self, levels: Levels, place: str) -> Floats | None:
+    def _scores(self, levels: Levels, key_path: str) -> Floats | None:
         """Each level's score, NaN for one that is left out; None where the levels have no order."""
         split, values = levels.split, levels.values
         if self.scores is not None:
-            given = {find_level(split, values, name, f"{place} scores"): score for name, score in self.scores.items()}
+            given = {
+                find_level(split, values, name, f"{key_path} scores"): score for name, score in self.scores.items()
+            }
             return np.array([given.get(value, np.nan) for value in values])
         # An empty level has a place in the order only where it comes first, as "not yet exposed" does.
         ranked = np.array([value is not None or rank == 0 for rank, value in enumerate(values)])
@@ -156,7 +165,7 @@ class Compare(Analysis):
     def _robust_variances(
         self,
         cohort: Cohort,
-        place: str,
+        key_path: str,
         outcome: str,
         cells: pl.DataFrame,
         parts: Sequence[Group],
@@ -172,7 +181,7 @@ class Compare(Analysis):
             by_events[part.rows], by_time[part.rows] = own[:, 0].T, own[:, 1].T
         splits = cohort.named([*self.by, self.exposure, *self.adjust])
         products = sandwich(
-            cohort, outcome, splits, self.condition(cohort, place), Scores(cells, group, by_events, by_time)
+            cohort, outcome, splits, self.condition(cohort, key_path), Scores(cells, group, by_events, by_time)
         )
         return [dict(zip(keys, np.diag(matrix).tolist(), strict=True)) for matrix in products]
 
@@ -219,19 +228,17 @@ def _widest(estimates: Sequence[Estimate]) -> Estimate:
     return replace(estimates[0], lower=min(lower, default=None), upper=max(upper, default=None), p=max(p, default=None))
 
 
-def _notes(place: str, outcome: str, parts: Sequence[Group], levels: Levels) -> list[Note]:
+def _notes(key_path: str, outcome: str, parts: Sequence[Group], levels: Levels) -> list[Note]:
     if parts and len(levels.values) == 1:
-        said = f'{place}: all time at risk for "{outcome}" is at one level of "{levels.split.name}"'
+        said = f'{key_path}: all time at risk for "{outcome}" is at one level of "{levels.split.name}"'
         return [Note.of("one_level", f"{said}, so there is nothing to compare.")]
     if any(levels.reference not in part.level for part in parts):
-        said = (
-            f'{place}: where the reference level, {levels.name(levels.reference)}, has no time at risk for "{outcome}"'
-        )
+        said = f'{key_path}: where the reference level, {levels.name(levels.reference)}, has no time at risk for "{outcome}"'
         return [Note.of("no_reference", f"{said}, the estimates are empty.")]
     for part in parts:
         has_time = part.table("person_time") > 0
         apart = has_time.any(axis=1) & ~(has_time & has_time[levels.reference]).any(axis=1)
         if apart.any():
-            said = f'{place}: where a level shares no stratum with the reference for "{outcome}"'
+            said = f'{key_path}: where a level shares no stratum with the reference for "{outcome}"'
             return [Note.of("no_shared_stratum", f"{said}, its estimates are empty. Adjust for fewer or wider bands.")]
     return []

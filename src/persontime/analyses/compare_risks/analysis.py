@@ -6,6 +6,7 @@ from typing import ClassVar, Literal, Self
 from pydantic import model_validator
 
 from persontime.analyses.analysis import stacked
+from persontime.analyses.contributions import Contributions, Tables
 from persontime.analyses.findings import Findings
 from persontime.analyses.follow_up.risk_groups import PERSONS, RiskGroups
 from persontime.analyses.risk.analysis import USE_AALEN_JOHANSEN
@@ -21,8 +22,8 @@ from persontime.analyses.shared.contrasts import (
 )
 from persontime.analyses.shared.shares import refuse_cells, share_table
 from persontime.analyses.shared.tables import COMPARISON, TESTS
+from persontime.cohort.batch import Job
 from persontime.cohort.cohort import Cohort
-from persontime.cohort.execution import Job
 from persontime.cohort.tallies import Totals
 from persontime.notes import Note
 from persontime.stats import risk_comparison as stats
@@ -70,15 +71,15 @@ class CompareRisks(RiskGroups):
     def own_splits(self) -> Mapping[str, Sequence[str]]:
         return {"exposure": [self.exposure], "adjust": self.adjust}
 
-    def job(self, cohort: Cohort, place: str) -> Job:
+    def job(self, cohort: Cohort, key_path: str) -> Job:
         if not self.closed:
-            refuse_cells(cohort, place, 'Use method = "proportion".')
-        return super().job(cohort, place)
+            refuse_cells(cohort, key_path, 'Use method = "proportion".')
+        return super().job(cohort, key_path)
 
-    def estimate(self, totals: Totals, cohort: Cohort, place: str) -> Findings:
-        crude = {outcome: self.risks(totals, cohort, "crude", outcome) for outcome in self.outcomes(cohort, place)}
-        levels = Levels.of(cohort.splits[self.exposure], list(crude.values()), self.reference, f"{place} reference")
-        measures, tests, risks, notes = {}, {}, {}, levels.doubts(place)
+    def estimate(self, totals: Totals, cohort: Cohort, key_path: str) -> Findings:
+        crude = {outcome: self.risks(totals, cohort, "crude", outcome) for outcome in self.outcomes(cohort, key_path)}
+        levels = Levels.of(cohort.splits[self.exposure], list(crude.values()), self.reference, f"{key_path} reference")
+        measures, tests, risks, notes = {}, {}, {}, levels.doubts(key_path)
         for outcome, own in crude.items():
             cells = self.risks(totals, cohort, "strata", outcome) if self.adjust else own
             parts = list(groups(cells, self.by, levels, self.adjust))
@@ -87,14 +88,20 @@ class CompareRisks(RiskGroups):
             tested = [(part, _tests(part, levels.reference)) for part in parts if self.adjust]
             tests[outcome] = tests_table(cells, tested, levels, cohort, self.by)
             risks[outcome] = cohort.arranged(own.drop("_variance", strict=False), self.groupings["crude"])
-            notes += self.follow_up_notes(totals, cohort, outcome, place, USE_AALEN_JOHANSEN)
-            notes += _notes(f'{place}, "{outcome}"', parts, levels)
+            notes += self.follow_up_notes(totals, cohort, outcome, key_path, USE_AALEN_JOHANSEN)
+            notes += _notes(f'{key_path}, "{outcome}"', parts, levels)
         shown = f"Crude risks{self.at_time}, as proportions, with {self.limits}"
         extras = {"risks": share_table(self, stacked(risks), RISK, shown, self.groupings["crude"])}
         if self.adjust:
             extras["tests"] = share_table(self, stacked(tests), TESTS, "Chi-squared tests")
         caption = f"Risks compared by {self.exposure}{self.conditions(cohort)}"
         return Findings(share_table(self, stacked(measures), COMPARISON, caption), self._method(), extras, notes)
+
+    def contributions(self, tables: Tables, cohort: Cohort, key_path: str) -> Contributions:
+        adjusted = (
+            [shape for shape in tables if shape is not RISK] if self.adjust else [] if self.closed else list(tables)
+        )
+        return Contributions(self.each_person(self.exposure, cohort, key_path), adjusted)
 
     def _measures(self, part: Group, reference: int) -> dict[tuple[int, str], Estimate]:
         if self.closed:

@@ -89,9 +89,9 @@ class CohortRisks:
         times = pl.Series("time", self._times)
         return self._table(lambda curve: curve.losses(self._ticks, closed=self.closed).with_columns(times), _LOSSES)
 
-    def notes(self, place: str, advice: str) -> Iterator[Note]:
+    def notes(self, key_path: str, advice: str) -> Iterator[Note]:
         """What deserves a look. `advice` says what to do when follow-up is too incomplete for a proportion."""
-        about = f'{place}, "{self.outcome}": '
+        about = f'{key_path}, "{self.outcome}": '
         if not self._curves:
             yield Note.of("nobody_followed", f"{about}nobody is at risk{' at the start' * self.closed}.")
         elif self.closed:

@@ -6,13 +6,13 @@ from functools import partial
 import polars as pl
 
 from persontime.analyses.analysis import Analysis
+from persontime.analyses.contributions import CELLS, STRATA, PartsJob
 from persontime.analyses.follow_up.cohort_risks import LOG_LOG, CohortRisks
-from persontime.analyses.follow_up.steps import Time, refuse_changing_groups, taken_at_entry, total_steps
-from persontime.analyses.follow_up.tally import FollowUp
+from persontime.analyses.follow_up.steps import Time, refuse_changing_groups, taken_at_entry, ticks_of, total_steps
+from persontime.analyses.follow_up.tally import FollowUp, risks_by_person
 from persontime.analyses.shared.shares import refuse_person_keys, tally_tabulated, with_shares
-from persontime.cohort.batch import Batch
+from persontime.cohort.batch import Batch, Job
 from persontime.cohort.cohort import Cohort
-from persontime.cohort.execution import Job
 from persontime.cohort.tallies import Tallies, Totals
 from persontime.notes import Note
 from persontime.study.section import Names
@@ -39,33 +39,42 @@ class RiskGroups(Analysis):
         """Whether the risks are plain proportions."""
         return True
 
-    def job(self, cohort: Cohort, place: str) -> Job:
-        outcomes, where = self.outcomes(cohort, place), self.condition(cohort, place)
+    def job(self, cohort: Cohort, key_path: str) -> Job:
+        outcomes, where = self.outcomes(cohort, key_path), self.condition(cohort, key_path)
         groupings = {name: cohort.named(keys) for name, keys in self.groupings.items()}
-        if cohort.design.cells:
-            refuse_person_keys(self, ["time"], place)
+        if cohort.tabulated:
+            refuse_person_keys(self, ["time"], key_path)
             jobs: dict[str, Job] = {
-                name: partial(tally_tabulated, outcomes, splits, where, "events", PERSONS, place)
+                name: partial(tally_tabulated, outcomes, splits, where, "events", PERSONS, key_path)
                 for name, splits in groupings.items()
             }
             return partial(_tally_each, jobs)
-        refuse_changing_groups(cohort, self._splits, where, place, "risk")
+        refuse_changing_groups(cohort, self._splits, where, key_path, "risk")
         return FollowUp(outcomes, groupings, where, self.closed)
+
+    def each_person(self, exposure: str, cohort: Cohort, key_path: str) -> list[PartsJob]:
+        """The jobs that give what each person adds to the groups of an exposure, and to any strata."""
+        parts = {CELLS: [*self.by, exposure]} | ({STRATA: [*self.by, exposure, *self.adjust]} if self.adjust else {})
+        if cohort.tabulated:
+            return [self.time_at_risk(cohort, key_path, names, part) for part, names in parts.items()]
+        times = {self.time: None if self.time is None else ticks_of(self.time, self.unit, cohort.timeline)}
+        job = self.job(cohort, key_path)
+        return [partial(risks_by_person, job, cohort.named(names), times, part) for part, names in parts.items()]
 
     def risks(self, totals: Totals, cohort: Cohort, grouping: str, outcome: str) -> pl.DataFrame:
         """The splits of a grouping, any `time`, `persons_at_risk`, `events`, `risk`, its limits and any `_variance`."""
-        if cohort.design.cells:
+        if cohort.tabulated:
             counts = totals[f"{grouping}/{outcome}"].filter(pl.col(PERSONS) > 0)
             counts = counts.select(*self.groupings[grouping], PERSONS, "events")
             return with_shares(counts, "events", PERSONS, "risk", "wilson", self.confidence)
         risks = self._followed(totals, cohort, grouping, outcome).risks(variance=not self.closed)
         return risks.drop("time") if self.time is None else risks
 
-    def follow_up_notes(self, totals: Totals, cohort: Cohort, outcome: str, place: str, advice: str) -> list[Note]:
+    def follow_up_notes(self, totals: Totals, cohort: Cohort, outcome: str, key_path: str, advice: str) -> list[Note]:
         """What deserves a look in the follow-up."""
-        if cohort.design.cells:
+        if cohort.tabulated:
             return []
-        return list(self._followed(totals, cohort, next(iter(self.groupings)), outcome).notes(place, advice))
+        return list(self._followed(totals, cohort, next(iter(self.groupings)), outcome).notes(key_path, advice))
 
     @property
     def at_time(self) -> str:

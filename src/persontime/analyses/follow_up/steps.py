@@ -1,6 +1,5 @@
 """Counts by distinct time, from which curves are made, and the groups that a curve may be made for."""
 
-import math
 from collections.abc import Iterable, Sequence
 from typing import Annotated
 
@@ -13,7 +12,7 @@ from persontime.cohort.cohort import Cohort
 from persontime.cohort.splits.split import Split
 from persontime.cohort.tallies import Tallies, Tally, Totals, summed
 from persontime.cohort.timeline import Timeline
-from persontime.engine.arrays import NEVER, Ints, Mask
+from persontime.engine.arrays import Ints, Mask
 from persontime.engine.spans import Spans
 from persontime.engine.tracks import codes_at
 from persontime.errors import StudyError
@@ -75,12 +74,12 @@ def levels_at_entry(batch: Batch, splits: Sequence[Split], person: Ints) -> list
     return [levels.gather(codes_at(track, entry)[person]).alias(name) for name, (track, levels) in codings.items()]
 
 
-def refuse_changing_groups(cohort: Cohort, names: Iterable[str], where: Where | None, place: str, what: str) -> None:
+def refuse_changing_groups(cohort: Cohort, names: Iterable[str], where: Where | None, key_path: str, what: str) -> None:
     """A curve follows one group from its start. A scale is taken at entry; an exposure is refused."""
     for split in [*cohort.named(names), *(where.named if where else ())]:
         if split.varies and split.name not in cohort.design.scales:
             raise StudyError(
-                f'{place}: {what} cannot be grouped by "{split.name}", which changes during follow-up. A person '
+                f'{key_path}: {what} cannot be grouped by "{split.name}", which changes during follow-up. A person '
                 "would have to stay free of the outcome long enough to join a group, so that group would look "
                 "protected (immortal time), and its curve would describe nobody.\n"
                 f"{_alternatives(cohort, split.name)}"
@@ -108,4 +107,4 @@ def taken_at_entry(cohort: Cohort, names: Iterable[str]) -> str:
 def ticks_of(time: float, unit: Unit, timeline: Timeline) -> int:
     """The ticks in a time on a scale. Under `inclusive`, the whole steps that have passed by then."""
     ticks = exact(time) * timeline.scale_length(unit)
-    return min(math.floor(ticks) if timeline.inclusive else round(ticks), NEVER)
+    return timeline.whole_ticks(ticks)

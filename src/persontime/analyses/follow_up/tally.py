@@ -1,17 +1,27 @@
 """Follows each person to their first event, and tallies who enters and leaves at each time, and why."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import polars as pl
 
-from persontime.analyses.follow_up.steps import ENTERED, LEFT, TIME, gap_steps, levels_at_entry, tally_steps
-from persontime.cohort.batch import Batch, Where
+from persontime.analyses.contributions import CELLS, EACH, Parts, each_person, labeled
+from persontime.analyses.follow_up.steps import (
+    ENTERED,
+    LEFT,
+    TIME,
+    gap_steps,
+    levels_at_entry,
+    tally_steps,
+    total_steps,
+)
+from persontime.cohort.batch import Batch, Job, Where
 from persontime.cohort.plan import Rule
 from persontime.cohort.splits.scales import ScaleSplit
 from persontime.cohort.splits.split import Split
-from persontime.cohort.tallies import Tallies, Tally
+from persontime.cohort.tallies import PERSON, Tallies, Tally
 from persontime.engine.arrays import NEVER, Ints, Mask, firsts, later
 from persontime.engine.spans import Spans
 from persontime.engine.tracks import Fixed
@@ -96,7 +106,7 @@ class FollowUp:
         """The time after first being at risk in which a person could have a competing event, but not the outcome."""
         if not batch.rules.competing(outcome):
             return at_risk.take(slice(0))
-        records = batch.rules.course(outcome).records
+        records = batch.rules.follow_up(outcome).records
         ill_for_good = records.where(records.stop >= NEVER).first_tick()
         followed = batch.rules.with_gaps(outcome).between(at_risk.first_tick(), np.minimum(event, ill_for_good))
         return batch.select(followed.outside(at_risk), self.where)
@@ -121,3 +131,23 @@ def _planned_end(batch: Batch) -> Ints:
     if batch.plan.design.population.age:
         planned = batch.rules.apply(Rule("age"), planned)
     return planned.last_stop()
+
+
+def risks_by_person(
+    job: Job, splits: Sequence[Split], times: Mapping[Any, int | None], part: str, batch: Batch
+) -> Parts:
+    """The first events and the persons at risk at each time, which is given with its ticks."""
+    assert isinstance(job, FollowUp)
+    keys, time = [EACH, *(split.name for split in splits)], pl.col(TIME)
+    tallies = replace(job, groupings={"each": [each_person(batch), *splits]})(batch)
+    for outcome in job.outcomes:
+        rows = total_steps({name: tally.frame for name, tally in tallies.items()}, f"each/{outcome}", keys)
+        rows = labeled(rows, outcome=outcome).rename({EACH: PERSON})
+        named = rows.select(PERSON, "outcome", *keys[1:])
+        for label, tick in times.items():
+            events = pl.col(EVENTS) * (True if tick is None else time <= tick)
+            present = (pl.col(ENTERED) - pl.col(LEFT)) * (time < max(tick or 0, job.start + 1))
+            counts = rows.select(events=events, persons=NEW if job.closed else present)
+            yield part, named.hstack(counts).with_columns(time=pl.lit(label, pl.Float64))
+        if part == CELLS:
+            yield "entered", named.with_columns(persons=rows[NEW])

@@ -43,35 +43,35 @@ class Terms:
 
     @classmethod
     def of(
-        cls, formula: Formula, cells: pl.DataFrame, references: Mapping[str, Level], cohort: Cohort, place: str
+        cls, formula: Formula, cells: pl.DataFrame, references: Mapping[str, Level], cohort: Cohort, key_path: str
     ) -> Self:
         """The design of the cells, less those in which a number is missing."""
         splits = {factor: cohort.splits[factor.split] for factor in formula.factors}
         numeric = [f for f, split in splits.items() if not is_category(f, split, cells[split.name].unique().to_list())]
         for name in set(references) - {factor.split for factor in splits if factor not in numeric}:
-            raise StudyError(f'{place} reference: "{name}" enters as a number. For categories, write C({name}).')
-        cells, notes = _complete(cells, [factor.split for factor in numeric], place)
+            raise StudyError(f'{key_path} reference: "{name}" enters as a number. For categories, write C({name}).')
+        cells, notes = _complete(cells, [factor.split for factor in numeric], key_path)
         if cells.is_empty():
             return cls(cells, DesignMatrix.of([], cells), [], notes)
         coded: dict[Factor, Category | Continuous] = {}
         for factor, split in splits.items():
             if factor in numeric:
-                coded[factor] = _continuous(factor, split, cells, cohort, place, notes)
+                coded[factor] = _continuous(factor, split, cells, cohort, key_path, notes)
             else:
-                coded[factor] = Category(Levels.of(split, [cells], references.get(split.name), f"{place} reference"))
+                coded[factor] = Category(Levels.of(split, [cells], references.get(split.name), f"{key_path} reference"))
         for factor in (factor for factor, coding in coded.items() if not coding.width):
-            notes.append(Note.of("one_level", f'{place}: "{factor.split}" has only one level, and so no estimate.'))
-        _refuse_too_large(formula, coded, cells.height, place)
-        notes += _far_from_zero(formula, coded, cells, place)
+            notes.append(Note.of("one_level", f'{key_path}: "{factor.split}" has only one level, and so no estimate.'))
+        _refuse_too_large(formula, coded, cells.height, key_path)
+        notes += _far_from_zero(formula, coded, cells, key_path)
         categories = [coding for coding in coded.values() if isinstance(coding, Category)]
         for levels in (category.levels for category in categories):
-            notes += levels.doubts(place, named=True)
+            notes += levels.doubts(key_path, named=True)
         design = DesignMatrix.of([[coded[factor] for factor in term] for term in formula.terms], cells)
         return cls(cells, design, categories, notes)
 
 
 def _far_from_zero(
-    formula: Formula, coded: Mapping[Factor, Category | Continuous], cells: pl.DataFrame, place: str
+    formula: Formula, coded: Mapping[Factor, Category | Continuous], cells: pl.DataFrame, key_path: str
 ) -> Iterator[Note]:
     """Beside an interaction with a number, a ratio holds where that number is 0, which may be nowhere near the data."""
     for factor in dict.fromkeys(factor for term in formula.terms if len(term) > 1 for factor in term):
@@ -79,39 +79,39 @@ def _far_from_zero(
             values = continuous.columns(cells)[0][1]
             if np.abs(values).min() > np.ptp(values):
                 said = (
-                    f'{place}: the terms that interact with "{factor.split}" have their own ratios where it adds '
+                    f'{key_path}: the terms that interact with "{factor.split}" have their own ratios where it adds '
                     "nothing to the model, far outside the data. Center it first, or use bands."
                 )
                 yield Note.of("not_centered", said, warning=True)
 
 
-def _complete(cells: pl.DataFrame, numbers: Sequence[str], place: str) -> tuple[pl.DataFrame, list[Note]]:
+def _complete(cells: pl.DataFrame, numbers: Sequence[str], key_path: str) -> tuple[pl.DataFrame, list[Note]]:
     notes = []
     for name in dict.fromkeys(numbers):
         if (missing := cells.filter(pl.col(name).is_null())).height:
             cells, events = cells.drop_nulls(name), int(missing["events"].sum())
-            said = (
-                f'{place}: "{name}" enters as a number, so the model leaves out the person-time in which it is empty: '
-            )
+            said = f'{key_path}: "{name}" enters as a number, so the model leaves out the person-time in which it is empty: '
             time = math.fsum(missing["person_time"])
             notes.append(Note.of("missing_number", said, time, ", with ", events, " events.", warning=True))
     return cells, notes
 
 
 def _continuous(
-    factor: Factor, split: Split, cells: pl.DataFrame, cohort: Cohort, place: str, notes: list[Note]
+    factor: Factor, split: Split, cells: pl.DataFrame, cohort: Cohort, key_path: str, notes: list[Note]
 ) -> Continuous:
     levels = split.in_order(cells[split.name].unique().to_list())
     if split.banded or split.dtype == pl.String:
-        numbers = _middles(split, levels, cohort, place, notes)
+        numbers = _middles(split, levels, cohort, key_path, notes)
     else:
         numbers = {level: as_year(level) if isinstance(level, date) else float(level) for level in levels}
     if factor.form == "log" and min(numbers.values()) <= 0:
-        raise StudyError(f'{place} formula: log({split.name}) needs numbers above 0. Add where = "{split.name} > 0".')
+        raise StudyError(
+            f'{key_path} formula: log({split.name}) needs numbers above 0. Add where = "{split.name} > 0".'
+        )
     largest = max(abs(math.log(number) if factor.form == "log" else number) for number in numbers.values())
     if largest and not 1 / _LARGEST_NUMBER <= largest <= _LARGEST_NUMBER:
         raise StudyError(
-            f'{place} formula: the numbers of "{split.name}" are too {"large" if largest > 1 else "small"} for a '
+            f'{key_path} formula: the numbers of "{split.name}" are too {"large" if largest > 1 else "small"} for a '
             "model. Rescale them with derive, or leave out any that are infinite or mistaken with where."
         )
     continuous = Continuous(factor, split, numbers)
@@ -121,15 +121,15 @@ def _continuous(
     knots = np.array(factor.knots) if factor.knots else event_knots(continuous.values(cells), events, factor.df + 1)
     if not factor.knots and 1 < len(knots) <= factor.df:
         said = f'"{split.name}" has too few values for df={factor.df}, so its spline has df={len(knots) - 1}.'
-        notes.append(Note.of("spline", f"{place}: {said} Use narrower bands."))
+        notes.append(Note.of("spline", f"{key_path}: {said} Use narrower bands."))
     return Continuous(factor, split, numbers, knots)
 
 
-def _middles(split: Split, levels: Sequence[Any], cohort: Cohort, place: str, notes: list[Note]) -> dict[Any, float]:
+def _middles(split: Split, levels: Sequence[Any], cohort: Cohort, key_path: str, notes: list[Note]) -> dict[Any, float]:
     """The middle of each band. An open band is taken to be as wide as its neighbor."""
-    bands = split_bands(split, levels, cohort, place)
+    bands = split_bands(split, levels, cohort, key_path)
     if words := [str(level) for level in levels if level not in bands]:
-        raise StudyError(f'{place} formula: "{split.name}" cannot enter as a number, as it has {listing(words)}.')
+        raise StudyError(f'{key_path} formula: "{split.name}" cannot enter as a number, as it has {listing(words)}.')
     widths = [band.high - band.low for band in sorted(bands.values()) if band.high - band.low < math.inf] or [0]
     middles = {}
     for level, (low, high, name) in bands.items():
@@ -137,17 +137,19 @@ def _middles(split: Split, levels: Sequence[Any], cohort: Cohort, place: str, no
         if high - low == math.inf:
             middles[level] = high - widths[0] / 2 if low == -math.inf else low + widths[-1] / 2
             said = f'the open band {name} of "{split.name}" enters as {written(middles[level])}'
-            notes.append(Note.of("open_band", f"{place}: {said}. To avoid that guess, use narrower bands."))
+            notes.append(Note.of("open_band", f"{key_path}: {said}. To avoid that guess, use narrower bands."))
     return middles
 
 
-def _refuse_too_large(formula: Formula, coded: Mapping[Factor, Category | Continuous], cells: int, place: str) -> None:
+def _refuse_too_large(
+    formula: Formula, coded: Mapping[Factor, Category | Continuous], cells: int, key_path: str
+) -> None:
     width = 1 + sum(math.prod(max(coded[factor].width, 1) for factor in term) for term in formula.terms)
     # An interaction without its main effects has columns for them too.
     width = max([width, *(2 ** sum(isinstance(coded[f], Category) for f in term) for term in formula.terms)])
     if width > _MOST_COLUMNS or width * cells > _MOST_ENTRIES:
         widest = max(coded, key=lambda factor: coded[factor].width)
         raise StudyError(
-            f"{place} formula: a model of {width:,} coefficients on {cells:,} cells is too large. "
+            f"{key_path} formula: a model of {width:,} coefficients on {cells:,} cells is too large. "
             f'"{widest.split}" adds the most. Use wider bands, a spline, rounded numbers or fewer interactions.'
         )

@@ -10,6 +10,7 @@ from pydantic import Field, field_validator
 
 from persontime.analyses.analysis import Analysis, repeats, stacked
 from persontime.analyses.compare.analysis import Compare
+from persontime.analyses.contributions import STRATA, Contributions, Tables
 from persontime.analyses.findings import Findings
 from persontime.analyses.models.design_matrix import Category, DesignMatrix
 from persontime.analyses.nested_case_control.sampling import sample_sets
@@ -17,13 +18,12 @@ from persontime.analyses.nested_case_control.tables import CASES_AND_CONTROLS, O
 from persontime.analyses.rates.tables import RATES
 from persontime.analyses.shared.contrasts import Level, Levels, exposure_apart_from
 from persontime.analyses.shared.tables import TESTS
-from persontime.cohort.batch import Batch
+from persontime.cohort.batch import Batch, Job
 from persontime.cohort.cohort import Cohort
-from persontime.cohort.execution import Job
-from persontime.cohort.listing import level_columns, written_times
-from persontime.cohort.risk_sets import Caliper, Matching
-from persontime.cohort.tallies import START, Tallies, Tally, Totals
-from persontime.cohort.time_scales import TimeScale
+from persontime.cohort.individuals.listing import level_columns, written_times
+from persontime.cohort.individuals.risk_sets import Caliper, Matching
+from persontime.cohort.individuals.time_scales import TimeScale
+from persontime.cohort.tallies import COPIES, PERSON, START, Tallies, Tally, Totals
 from persontime.errors import StudyError
 from persontime.notes import Note
 from persontime.stats.conditional_logistic import odds_ratios
@@ -86,21 +86,26 @@ class NestedCaseControl(Analysis):
         named = {"match": self.match, _CALIPER: measured, "adjust": self.adjust, "keep": self.keep}
         return {"exposure": [self.exposure], **named}
 
-    def job(self, cohort: Cohort, place: str) -> Job:
-        matchings = [self._matching(outcome, cohort, place) for outcome in self.outcomes(cohort, place)]
-        return partial(_tally, self._in_full(cohort).job(cohort, place), matchings)
+    def job(self, cohort: Cohort, key_path: str) -> Job:
+        matchings = [self._matching(outcome, cohort, key_path) for outcome in self.outcomes(cohort, key_path)]
+        return partial(_tally, self._in_full(cohort).job(cohort, key_path), matchings)
 
-    def estimate(self, totals: Totals, cohort: Cohort, place: str) -> Findings:
-        full = self._in_full(cohort).estimate(totals, cohort, place)
-        levels = Levels.of(cohort.splits[self.exposure], [full.extras["rates"].frame], self.reference, place)
+    def estimate(self, totals: Totals, cohort: Cohort, key_path: str) -> Findings:
+        full = self._in_full(cohort).estimate(totals, cohort, key_path)
+        levels = Levels.of(cohort.splits[self.exposure], [full.extras["rates"].frame], self.reference, key_path)
         ratios = full.table.frame.filter(pl.col("measure") == "rate_ratio")
         measures, counts, samples, notes = [], {}, {}, list(full.notes)
-        for outcome in self.outcomes(cohort, place):
-            matching, cases = self._matching(outcome, cohort, place), totals[_CASES + outcome]
+        for outcome in self.outcomes(cohort, key_path):
+            matching, cases = self._matching(outcome, cohort, key_path), totals[_CASES + outcome]
             sample = samples[outcome] = sample_sets(cohort, matching, cases, self.controls, self.seed, reuse=self.reuse)
-            measures.append(self._measures(sample, ratios.filter(pl.col("outcome") == outcome), levels, cohort, place))
+            measures.append(
+                self._measures(sample, ratios.filter(pl.col("outcome") == outcome), levels, cohort, key_path)
+            )
             counts[outcome] = self._counts(sample, cohort)
-            notes += [*self._notes(outcome, cases, sample, cohort, place), *_unbounded(measures[-1], levels, place)]
+            notes += [
+                *self._notes(outcome, cases, sample, cohort, key_path),
+                *_unbounded(measures[-1], levels, key_path),
+            ]
         strata = " and ".join(self._in_full(cohort).adjust)
         beside = f"rate ratios adjusted for {strata}" if strata else "crude rate ratios"
         caption = f"Odds ratios by {self.exposure}, beside the full cohort's {beside}, with {self.limits}"
@@ -110,7 +115,15 @@ class NestedCaseControl(Analysis):
             "sample": self._sample_table(stacked(samples), cohort),
         }
         table = self.table(pl.concat(measures), ODDS_RATIOS, caption)
-        return Findings(table, self._method(cohort, place), extras, notes)
+        return Findings(table, self._method(cohort, key_path), extras, notes)
+
+    def contributions(self, tables: Tables, cohort: Cohort, key_path: str) -> Contributions:
+        by, strata = [*self.by, self.exposure], [*self.adjust, *self.match]
+        jobs = [self.time_at_risk(cohort, key_path, by)]
+        jobs += [self.time_at_risk(cohort, key_path, [*by, *strata], STRATA)] if strata else []
+        # Controls are drawn at random, so their counts follow from no person's data.
+        controls = tables[CASES_AND_CONTROLS].frame.select("outcome", *by, pl.col("controls").alias(COPIES), persons=1)
+        return Contributions(jobs, [ODDS_RATIOS], others=[("controls", controls.with_row_index(PERSON))])
 
     @property
     def _shown(self) -> list[str]:
@@ -123,32 +136,32 @@ class NestedCaseControl(Analysis):
         adjust = [name for name in dict.fromkeys(strata) if name not in (*self.by, self.exposure)]
         return Compare(**shared, adjust=adjust)
 
-    def _matching(self, outcome: str, cohort: Cohort, place: str) -> Matching:
-        scale = TimeScale.named(self.scale, cohort, f"{place} scale")
-        calipers = tuple(_caliper(name, width, cohort, f"{place} caliper") for name, width in self.caliper.items())
+    def _matching(self, outcome: str, cohort: Cohort, key_path: str) -> Matching:
+        scale = TimeScale.named(self.scale, cohort, f"{key_path} scale")
+        calipers = tuple(_caliper(name, width, cohort, f"{key_path} caliper") for name, width in self.caliper.items())
         exact, shown = cohort.named([*self.by, *self.match]), cohort.named(self._shown)
-        return Matching(outcome, self.condition(cohort, place), scale, exact, calipers, shown)
+        return Matching(outcome, self.condition(cohort, key_path), scale, exact, calipers, shown)
 
     def _measures(
-        self, sample: pl.DataFrame, ratios: pl.DataFrame, levels: Levels, cohort: Cohort, place: str
+        self, sample: pl.DataFrame, ratios: pl.DataFrame, levels: Levels, cohort: Cohort, key_path: str
     ) -> pl.DataFrame:
         """The rows of the cohort's rate ratios, each with its odds ratio."""
         groups = sample.partition_by(self.by, as_dict=True) if self.by else {(): sample}
-        fits = {key: self._fit(rows, levels, cohort, place) for key, rows in groups.items()}
+        fits = {key: self._fit(rows, levels, cohort, key_path) for key, rows in groups.items()}
         found = [fits.get(row[:-1], {}).get(row[-1], UNKNOWN) for row in ratios.select(*self.by, "level").iter_rows()]
         estimates = pl.DataFrame([astuple(estimate) for estimate in found], _ESTIMATE, orient="row")
         beside = ratios.select(list(_COHORT)).rename(_COHORT)
         return ratios.with_columns(*estimates, *beside, measure=pl.lit("odds_ratio"))
 
-    def _fit(self, rows: pl.DataFrame, levels: Levels, cohort: Cohort, place: str) -> dict[Any, Estimate]:
+    def _fit(self, rows: pl.DataFrame, levels: Levels, cohort: Cohort, key_path: str) -> dict[Any, Estimate]:
         terms = {self.exposure: len(levels.values)} | {name: rows[name].n_unique() for name in self.adjust}
         if sum(terms.values()) > _MOST_TERMS:
             finest = max(terms, key=terms.__getitem__)
             raise StudyError(
-                f'{place}: the model would have more than {_MOST_TERMS} terms, as "{finest}" has '
+                f'{key_path}: the model would have more than {_MOST_TERMS} terms, as "{finest}" has '
                 f"{terms[finest]:,} levels. Put it in bands, or match on it."
             )
-        others = [Levels.of(cohort.splits[name], [rows], None, place) for name in dict.fromkeys(self.adjust)]
+        others = [Levels.of(cohort.splits[name], [rows], None, key_path) for name in dict.fromkeys(self.adjust)]
         design = DesignMatrix.of([[Category(each)] for each in (levels, *others)], rows).values
         estimates = odds_ratios(rows["set"].to_numpy(), design[:, 1:], self.confidence)
         compared = (value for index, value in enumerate(levels.values) if index != levels.reference)
@@ -161,18 +174,18 @@ class NestedCaseControl(Analysis):
 
     def _sample_table(self, sample: pl.DataFrame, cohort: Cohort) -> ResultTable:
         # The tick that an event occupies is its day under `inclusive`, and the one before its time under `elapsed`.
-        (at,) = written_times(cohort.timeline, sample[START].to_numpy() + 1 - cohort.timeline.inclusive)
+        (at,) = written_times(cohort.timeline, cohort.timeline.recorded_ends(sample[START].to_numpy() + 1))
         frame = sample.select("outcome", "set", "id", "case", at.alias("at"), "controls")
         frame = frame.hstack(level_columns(sample, cohort.named(self._shown)))
         caption = "Each case and its controls, as of the index moment"
         return ResultTable(frame, SAMPLE, caption, tuple(self._shown), individual=True)
 
     def _notes(
-        self, outcome: str, cases: pl.DataFrame, sample: pl.DataFrame, cohort: Cohort, place: str
+        self, outcome: str, cases: pl.DataFrame, sample: pl.DataFrame, cohort: Cohort, key_path: str
     ) -> Iterator[Note]:
         found = sample.filter(pl.col("case") == 1)["controls"]
         unplaced = int((~cases["placed"]).sum())
-        of = f'{place}: cases of "{outcome}"'
+        of = f'{key_path}: cases of "{outcome}"'
         if short := int(found.is_between(1, self.controls - 1).sum()):
             kept = ". They are analyzed with those that there are."
             yield Note.of("few_controls", f"{of} with fewer than {self.controls} controls: ", short, kept)
@@ -183,19 +196,21 @@ class NestedCaseControl(Analysis):
             said = f"{of} with no origin on the time scale or no value for a caliper: "
             yield Note.of("unmatched", said, unplaced, ". They have no controls, and add nothing to the odds ratio.")
         if repeats(cohort, outcome):
-            said = f'{place}: "{outcome}" can repeat, and the limits of the odds ratio take its events as independent.'
+            said = (
+                f'{key_path}: "{outcome}" can repeat, and the limits of the odds ratio take its events as independent.'
+            )
             yield Note.of("repeated_cases", said, " They are too narrow if events cluster in persons.")
         if cohort.design.persons and not cohort.design.persons.id:
-            said = f"{place}: the study has no ids, so the draw depends on the order of the rows."
+            said = f"{key_path}: the study has no ids, so the draw depends on the order of the rows."
             yield Note.of("no_ids", said, " To prevent that, add id under [persons].")
 
-    def _method(self, cohort: Cohort, place: str) -> str:
+    def _method(self, cohort: Cohort, key_path: str) -> str:
         within = [f"{name} (within {w if isinstance(w, str) else f'{w:g}'})" for name, w in self.caliper.items()]
         matched = ", ".join([*self.by, *self.match, *within])
         strata = " and ".join(self._in_full(cohort).adjust)
         return (
             f"For each case, up to {self.controls} control{'s were' if self.controls > 1 else ' was'} drawn at random "
-            f"from those at risk at the same point of {TimeScale.named(self.scale, cohort, place).in_words}"
+            f"from those at risk at the same point of {TimeScale.named(self.scale, cohort, key_path).in_words}"
             + (f", matched on {matched}" if matched else "")
             + " (incidence density sampling; Thomas 1977). A control could later become a case, and "
             + ("could serve several cases" if self.reuse else "served one case only")
@@ -206,21 +221,23 @@ class NestedCaseControl(Analysis):
         )
 
 
-def _caliper(name: str, width: float | str, cohort: Cohort, place: str) -> Caliper:
+def _caliper(name: str, width: float | str, cohort: Cohort, key_path: str) -> Caliper:
     if isinstance(width, str):
-        return Caliper(TimeScale.named(name, cohort, place), cohort.timeline.duration(width))
+        return Caliper(TimeScale.named(name, cohort, key_path), cohort.timeline.duration(width))
     split = cohort.splits[name]
     if name in cohort.design.scales:
-        raise StudyError(f'{place}: "{name}" is a time scale, so its width needs a unit, such as "{width:g} years".')
+        raise StudyError(f'{key_path}: "{name}" is a time scale, so its width needs a unit, such as "{width:g} years".')
     if split.banded or not split.dtype.is_numeric():
-        raise StudyError(f'{place}: "{name}" holds categories or bands, not numbers. Name it in match instead.')
+        raise StudyError(f'{key_path}: "{name}" holds categories or bands, not numbers. Name it in match instead.')
     return Caliper(split, width)
 
 
-def _unbounded(measures: pl.DataFrame, levels: Levels, place: str) -> Iterator[Note]:
+def _unbounded(measures: pl.DataFrame, levels: Levels, key_path: str) -> Iterator[Note]:
     for (outcome,), rows in measures.filter(pl.col("lower").is_null()).group_by("outcome"):
         names = ", ".join(dict.fromkeys(levels.name(levels.values.index(level)) for level in rows["level"]))
-        said = f'{place}: too few sets of "{outcome}" differ in exposure to give limits for the odds ratio of {names}.'
+        said = (
+            f'{key_path}: too few sets of "{outcome}" differ in exposure to give limits for the odds ratio of {names}.'
+        )
         yield Note.of("no_limits", said)
 
 

@@ -12,7 +12,7 @@ import numpy as np
 import polars as pl
 
 from persontime.cohort.cohort import Cohort
-from persontime.cohort.risk_sets import Matching, Search
+from persontime.cohort.individuals.risk_sets import Matching, Search
 from persontime.cohort.tallies import START
 from persontime.engine.arrays import Floats, Ints, zeros
 from persontime.engine.draws import CERTAIN, mixed

@@ -1,18 +1,21 @@
 """The outbreak table: attack rates and their ratios, for many exposures at once."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 import polars as pl
 from pydantic import Field, model_validator
 
 from persontime.analyses.analysis import stacked
+from persontime.analyses.contributions import Contributions, Parts, PartsJob, Tables, labeled, level_words
 from persontime.analyses.findings import Findings
 from persontime.analyses.follow_up.risk_groups import PERSONS, RiskGroups
 from persontime.analyses.outbreak.tables import OUTBREAK
 from persontime.analyses.risk.tables import RISK
 from persontime.analyses.shared.contrasts import Group, Level, Levels, find_level, groups
 from persontime.analyses.shared.shares import share_table
+from persontime.cohort.batch import Batch
 from persontime.cohort.cohort import Cohort
 from persontime.cohort.splits.split import Split
 from persontime.cohort.tallies import Totals
@@ -62,23 +65,23 @@ class Outbreak(RiskGroups):
     def own_splits(self) -> Mapping[str, Sequence[str]]:
         return {"exposures": self.exposures, "adjust": self.adjust}
 
-    def estimate(self, totals: Totals, cohort: Cohort, place: str) -> Findings:
+    def estimate(self, totals: Totals, cohort: Cohort, key_path: str) -> Findings:
         frames, notes = {}, []
-        for outcome in self.outcomes(cohort, place):
+        for outcome in self.outcomes(cohort, key_path):
             parts = []
             for name in self.groupings:
                 cells, split = self.risks(totals, cohort, name, outcome), cohort.splits[name]
-                levels = self._levels(split, cells, place)
+                levels = self._levels(split, cells, key_path)
                 answered = cells if self.reference == "" else cells.drop_nulls(name)
                 parts.append(self._rows(answered, levels))
                 if unknown := int(cells[PERSONS].sum()) - int(answered[PERSONS].sum()):
-                    said = f'{place}: persons with no answer for "{name}", who are left out of its row: '
+                    said = f'{key_path}: persons with no answer for "{name}", who are left out of its row: '
                     notes.append(Note.of("no_answer", said, unknown, "."))
             # The strongest suspect first.
             rows = pl.concat(parts).sort("risk_ratio", descending=True, nulls_last=True, maintain_order=True)
             frames[outcome] = cohort.arranged(rows, self.by)
             advice = 'Follow everyone to the end, with start and end under [time], or use kind = "compare_risks".'
-            notes += self.follow_up_notes(totals, cohort, outcome, place, advice)
+            notes += self.follow_up_notes(totals, cohort, outcome, key_path, advice)
         caption = f"Attack rates, as proportions, and their ratios{self.conditions(cohort)}"
         method = "Attack rates were compared with the limits of Katz et al. (1978) and Fisher's exact test."
         if self.adjust:
@@ -88,12 +91,20 @@ class Outbreak(RiskGroups):
             )
         return Findings(share_table(self, stacked(frames), OUTBREAK, caption), method, notes=notes)
 
-    def _levels(self, split: Split, cells: pl.DataFrame, place: str) -> Levels:
+    def contributions(self, tables: Tables, cohort: Cohort, key_path: str) -> Contributions:
+        jobs = [
+            partial(_answers, job, cohort.splits[name], self.reference == "")
+            for name in self.exposures
+            for job in self.each_person(name, cohort, key_path)
+        ]
+        return Contributions(jobs, [OUTBREAK] if self.adjust else ())
+
+    def _levels(self, split: Split, cells: pl.DataFrame, key_path: str) -> Levels:
         """The reference, then the other answers. Where everyone was exposed, the reference has nobody."""
         given = split.in_order(cells[split.name].drop_nulls().unique().to_list())
         words = {str(split.label(level)).strip().casefold().removesuffix(".0"): level for level in given}
         if self.reference is not None and (len(given) > 1 or self.reference == ""):
-            reference = find_level(split, [*given, None], self.reference, f"{place} reference")
+            reference = find_level(split, [*given, None], self.reference, f"{key_path} reference")
         elif self.reference is not None:
             reference = next((level for level in given if str(self.reference) == split.label(level)), None)
         elif no := [level for word, level in words.items() if word in _NO]:
@@ -122,3 +133,11 @@ class Outbreak(RiskGroups):
             share = ill[level] / ill.sum() if ill.any() else None
             names = levels.split.name, levels.name(level), levels.split.label(levels.values[0])
             yield (*names, *sides[level], *sides[0], ratio.estimate, ratio.lower, ratio.upper, p, share)
+
+
+def _answers(job: PartsJob, split: Split, empty_counts: bool, batch: Batch) -> Parts:
+    """A part by one exposure, as the rows of an outbreak table."""
+    for part, frame in job(batch):
+        answered = frame if empty_counts else frame.drop_nulls(split.name)
+        words = level_words(answered[split.name], split)
+        yield part, labeled(answered, exposure=split.name).with_columns(level=words, reference=words)

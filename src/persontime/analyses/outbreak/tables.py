@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import polars as pl
 
 from persontime.tables.measure import Measure
+from persontime.tables.protection import LIMITS, CellColumns, Protection, Quotient, Ratio
 from persontime.tables.shape import Shape
 from persontime.tables.table import SUPPRESSED
 from persontime.tables.view import TableView, absence, hidden_rows
@@ -41,4 +42,16 @@ OUTBREAK = Shape(
     p_values=("p",),
     measure=_measure,
     sentences=_sentences,
+    protection=Protection(
+        (
+            CellColumns("exposed_cases", "exposed_persons", keys=("exposure", "level")),
+            CellColumns("unexposed_cases", "unexposed_persons", keys=("exposure", "reference")),
+            CellColumns(keys=("exposure",), implied="events"),
+        ),
+        quotients=tuple(
+            Quotient((f"{s}_risk",), f"{s}_cases", f"{s}_persons", is_crude=True) for s in ("exposed", "unexposed")
+        ),
+        ratio=Ratio(("risk_ratio", *LIMITS, "p"), share="case_share"),
+        ranked_by="risk_ratio",
+    ),
 )

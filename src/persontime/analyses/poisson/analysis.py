@@ -10,7 +10,9 @@ import polars as pl
 from pydantic import AfterValidator, model_validator
 
 from persontime.analyses.analysis import Analysis, repeats, stacked, tally_outcomes
+from persontime.analyses.contributions import Contributions, Tables
 from persontime.analyses.findings import Findings
+from persontime.analyses.models.contributions import known_numbers, model_jobs
 from persontime.analyses.models.formula import Formula
 from persontime.analyses.models.inference import Family, Model
 from persontime.analyses.models.terms import Terms
@@ -21,12 +23,11 @@ from persontime.analyses.shared.contrasts import Level
 from persontime.analyses.shared.grouping import grouped
 from persontime.analyses.shared.sandwich import Scores, few_persons, persons_by, sandwich
 from persontime.analyses.shared.tables import TESTS
-from persontime.cohort.batch import Batch, Where
-from persontime.cohort.cells import EACH_ROW, refuse_for_cells
+from persontime.cohort.batch import Batch, Job, Where
+from persontime.cohort.cells import EACH_ROW
 from persontime.cohort.cohort import Cohort
-from persontime.cohort.execution import Job
 from persontime.cohort.splits.split import Split
-from persontime.cohort.tallies import PERSON, START, STOP, TICKS, Tallies, Tally, Totals, add
+from persontime.cohort.tallies import COPIES, TICKS, Tallies, Tally, Totals
 from persontime.engine.arrays import Ints
 from persontime.errors import StudyError, did_you_mean
 from persontime.notes import Note
@@ -41,7 +42,6 @@ _FAMILIES = {
     "quasi_poisson": "quasi-Poisson regression (Wedderburn 1974)",
     "negative_binomial": "negative binomial regression (Lawless 1987)",
 }
-_COPIES = "_copies"
 
 
 def _checked(formula: str) -> str:
@@ -87,22 +87,28 @@ class Poisson(Analysis):
     def own_splits(self) -> Mapping[str, Sequence[str]]:
         return {"formula": Formula.of(self.formula).splits, "split_by": self.split_by}
 
-    def job(self, cohort: Cohort, place: str) -> Job:
-        outcomes, splits, where = self.outcomes(cohort, place), self._splits(cohort), self.condition(cohort, place)
-        if self.ci_method == "robust" and cohort.design.cells:
-            refuse_for_cells(f'{place} ci_method: "robust"')
-        if self.family != "negative_binomial" or cohort.design.cells:
+    def job(self, cohort: Cohort, key_path: str) -> Job:
+        outcomes, splits, where = (
+            self.outcomes(cohort, key_path),
+            self._splits(cohort),
+            self.condition(cohort, key_path),
+        )
+        if self.ci_method == "robust":
+            cohort.require_persons(f'{key_path} ci_method: "robust"')
+        if self.family != "negative_binomial" or cohort.tabulated:
             return partial(tally_outcomes, dict.fromkeys(outcomes, False), splits, where)
         if moving := [split.name for split in splits if split.varies and split.name not in self.by]:
             raise StudyError(
-                f'{place} family: a negative binomial model has one count for each person, but "{moving[0]}" changes '
+                f"{key_path} family: a negative binomial model has one count for each person, but "
+                f'"{moving[0]}" changes '
                 'during follow-up. Use its value at entry, or a Poisson model with ci_method = "robust".'
             )
         return partial(_tally_persons, outcomes, splits, where)
 
-    def estimate(self, totals: Totals, cohort: Cohort, place: str) -> Findings:
+    def estimate(self, totals: Totals, cohort: Cohort, key_path: str) -> Findings:
         fitted = {
-            outcome: self._fit(totals[outcome], outcome, cohort, place) for outcome in self.outcomes(cohort, place)
+            outcome: self._fit(totals[outcome], outcome, cohort, key_path)
+            for outcome in self.outcomes(cohort, key_path)
         }
         formula = Formula.of(self.formula)
 
@@ -119,24 +125,34 @@ class Poisson(Analysis):
             by, caption = [*self.by, *formula.splits], f"Fitted rates {self.rate_unit}, with {self.limits}"
             extras["predicted"] = table(lambda each: each.predicted(by, self.per), RATES, caption, by)
         main = table(Fitted.ratios, RATIOS, f"Rate ratios, each adjusted for the others, with {self.limits}", self.by)
-        notes = [note for outcome, each in fitted.items() for note in each.notes(outcome, place)]
+        notes = [note for outcome, each in fitted.items() for note in each.notes(outcome, key_path)]
         for outcome, each in fitted.items() if self.ci_method == "robust" else ():
             groupings = [[*self.by, category.levels.split.name] for category in each.terms.categories] or [self.by]
-            notes += few_persons(place, outcome, persons_by(cohort, outcome, groupings, self.condition(cohort, place)))
-        return Findings(main, self._method(formula), extras, notes + self._notes_on_repeats(fitted, cohort, place))
+            notes += few_persons(
+                key_path, outcome, persons_by(cohort, outcome, groupings, self.condition(cohort, key_path))
+            )
+        return Findings(main, self._method(formula), extras, notes + self._notes_on_repeats(fitted, cohort, key_path))
+
+    def contributions(self, tables: Tables, cohort: Cohort, key_path: str) -> Contributions:
+        splits, counts = Formula.of(self.formula).splits, tables[MODEL_COUNTS].frame
+        jobs = list(model_jobs(self, splits, counts, tables[RATIOS].frame["term"], cohort, key_path))
+        if self.predict:
+            known = known_numbers(splits, counts["term"].to_list(), cohort)
+            jobs.append(self.time_at_risk(cohort, key_path, [*self.by, *splits], only=known))
+        return Contributions(jobs, (RATIOS, TESTS, MODEL_FIT, RATES))
 
     def _splits(self, cohort: Cohort) -> list[Split]:
         splits = cohort.named([*self.by, *Formula.of(self.formula).splits, *self.split_by])
-        return [*splits, EACH_ROW] if cohort.design.cells else list(splits)
+        return [*splits, EACH_ROW] if cohort.tabulated else list(splits)
 
-    def _fit(self, tally: pl.DataFrame, outcome: str, cohort: Cohort, place: str) -> Fitted:
-        copies = pl.col(_COPIES) if _COPIES in tally.columns else pl.lit(1, pl.Int64)
+    def _fit(self, tally: pl.DataFrame, outcome: str, cohort: Cohort, key_path: str) -> Fitted:
+        copies = pl.col(COPIES) if COPIES in tally.columns else pl.lit(1, pl.Int64)
         # Rows that stand for several persons hold their totals, so that every table can simply add rows.
-        cells = self.timed(tally.with_columns(pl.col("events", TICKS) * copies, copies.alias(_COPIES)), cohort)
-        terms = Terms.of(Formula.of(self.formula), cells, self.reference, cohort, place)
+        cells = self.timed(tally.with_columns(pl.col("events", TICKS) * copies, copies.alias(COPIES)), cohort)
+        terms = Terms.of(Formula.of(self.formula), cells, self.reference, cohort, key_path)
         groups, group = grouped(terms.cells, self.by, ["events"])
         events, time, times = (
-            terms.cells[name].cast(pl.Float64).to_numpy() for name in ("events", "person_time", _COPIES)
+            terms.cells[name].cast(pl.Float64).to_numpy() for name in ("events", "person_time", COPIES)
         )
         models = []
         for rows in (group == number for number in range(groups.height)):
@@ -144,20 +160,22 @@ class Poisson(Analysis):
             try:
                 fit = Fit.of(terms.design.values[rows], counts, negative_binomial=self.family == "negative_binomial")
             except StudyError as error:
-                raise StudyError(f'{place}: for "{outcome}", {error}') from None
+                raise StudyError(f'{key_path}: for "{outcome}", {error}') from None
             models.append(Model(fit, self.family, self.confidence))
         if self.ci_method == "robust" and models:
             scores = _scores(terms, group, models)
-            robust = sandwich(cohort, outcome, self._splits(cohort), self.condition(cohort, place), scores)
+            robust = sandwich(cohort, outcome, self._splits(cohort), self.condition(cohort, key_path), scores)
             models = [replace(model, robust=matrix) for model, matrix in zip(models, robust, strict=True)]
         return Fitted(terms, groups.drop("events"), group, models, partial(self.timed, cohort=cohort))
 
-    def _notes_on_repeats(self, outcomes: Iterable[str], cohort: Cohort, place: str) -> list[Note]:
+    def _notes_on_repeats(self, outcomes: Iterable[str], cohort: Cohort, key_path: str) -> list[Note]:
         if self.ci_method == "robust" or self.family == "negative_binomial":
             return []
         said = 'can repeat, so the limits may be too narrow. Set ci_method = "robust", or family = "negative_binomial".'
         return [
-            Note.of("repeats", f'{place}: "{name}" {said}', warning=True) for name in outcomes if repeats(cohort, name)
+            Note.of("repeats", f'{key_path}: "{name}" {said}', warning=True)
+            for name in outcomes
+            if repeats(cohort, name)
         ]
 
     def _method(self, formula: Formula) -> str:
@@ -172,14 +190,10 @@ class Poisson(Analysis):
 
 def _tally_persons(outcomes: Sequence[str], splits: Sequence[Split], where: Where | None, batch: Batch) -> Tallies:
     """How many persons have each combination of levels, events and time."""
-    names, tallies = [split.name for split in splits], {}
-    keys, sums = (*names, "events", TICKS), (pl.col("events").sum(), (pl.col(STOP) - pl.col(START)).sum().alias(TICKS))
-    schema = {split.name: split.dtype for split in splits} | dict.fromkeys(("events", TICKS, _COPIES), pl.Int64())
+    keys, tallies = (*(split.name for split in splits), "events", TICKS), {}
     for outcome in outcomes:
-        parts = [Tally(keys, pl.DataFrame(schema=schema))]
-        for pieces in batch.pieces(batch.select(batch.at_risk(outcome), where), splits):
-            parts.append(Tally(keys, pieces.group_by(PERSON, *names).agg(sums).group_by(keys).len(_COPIES)))
-        tallies[outcome] = Tally(keys, add(parts).frame.with_columns(pl.col(TICKS).cast(pl.Int128)))
+        persons = batch.outcome_by_person(outcome, splits, [where]).group_by(keys).len(COPIES)
+        tallies[outcome] = Tally(keys, persons.cast({TICKS: pl.Int128, COPIES: pl.Int64}))
     return tallies
 
 

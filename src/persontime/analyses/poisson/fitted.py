@@ -81,13 +81,14 @@ class Fitted:
         fitted = pl.DataFrame(numbers, dict.fromkeys(("rate", "lower", "upper"), _NUMBER), orient="row")
         return self.timed(patterns).drop(TICKS).hstack(fitted)
 
-    def notes(self, outcome: str, place: str) -> list[Note]:
+    def notes(self, outcome: str, key_path: str) -> list[Note]:
         """Names what could not be estimated, and why."""
         notes = list(self.terms.notes)
         for number, model in enumerate(self.models):
             levels = "".join(f", {name} {self.groups[name][number]}" for name in self.groups.columns)
             notes += [
-                Note.of("model", f'{place}: for "{outcome}"{levels}, {said}') for said in self._troubles(number, model)
+                Note.of("model", f'{key_path}: for "{outcome}"{levels}, {said}')
+                for said in self._troubles(number, model)
             ]
         return notes
 
@@ -126,8 +127,8 @@ class Fitted:
             if category is None:
                 yield None, sums[0][0], sums[0][1]
                 continue
-            for place, events, time in sorted((category.levels.values.index(level), *rest) for level, *rest in sums):
-                yield category.coefficient(place, True), events, time
+            for key_path, events, time in sorted((category.levels.values.index(level), *rest) for level, *rest in sums):
+                yield category.coefficient(key_path, True), events, time
 
     def _keyed(self, rows: Sequence[tuple[Any, ...]], schema: Mapping[str, pl.DataType]) -> pl.DataFrame:
         """Rows that each begin with the number of their model, as a table that begins with its `by` levels."""

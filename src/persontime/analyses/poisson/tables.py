@@ -1,10 +1,12 @@
 """The tables of a model of rates."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import polars as pl
 
 from persontime.tables.measure import Measure
+from persontime.tables.protection import OF_A_LEVEL, TIME_AT_RISK, Protection
 from persontime.tables.sentences import MOST_TOLD, more
 from persontime.tables.shape import Shape
 from persontime.tables.view import Row, TableView, level
@@ -52,8 +54,18 @@ RATIOS = Shape(
     p_values=("p",),
     measure=_measure,
     sentences=_sentences,
+    protection=replace(OF_A_LEVEL, term="term"),
 )
 MODEL_COUNTS = Shape(
-    "model_counts", labels=("term", "level", "level_label"), counts=("events",), times=("person_time",)
+    "model_counts",
+    labels=("term", "level", "level_label"),
+    counts=("events",),
+    times=("person_time",),
+    protection=replace(OF_A_LEVEL, counts=(replace(TIME_AT_RISK, part="levels", keys=("term", "level_label")),)),
 )
-MODEL_FIT = Shape("model_fit", estimates=("parameters", "dispersion", "alpha", "aic"), headings={"aic": "AIC"})
+MODEL_FIT = Shape(
+    "model_fit",
+    estimates=("parameters", "dispersion", "alpha", "aic"),
+    headings={"aic": "AIC"},
+    protection=Protection(unrounded=("parameters",)),
+)

@@ -1,5 +1,6 @@
 """Prevalence: the share of a population that has a condition."""
 
+from collections.abc import Sequence
 from functools import partial
 from typing import Annotated, ClassVar, Literal, Self
 
@@ -7,9 +8,10 @@ import polars as pl
 from pydantic import BeforeValidator, Field, model_validator
 
 from persontime.analyses.analysis import stacked
+from persontime.analyses.contributions import CELLS, Contributions, PartsJob, Tables, at_risk
 from persontime.analyses.findings import Findings
 from persontime.analyses.prevalence.tables import PREVALENCE
-from persontime.analyses.prevalence.tally import AT, Ages, Period, Points, When, tally_prevalence
+from persontime.analyses.prevalence.tally import AT, Ages, Period, Points, When, prevalence_by_person, tally_prevalence
 from persontime.analyses.shared.complete_intervals import OverIntervals, calendars
 from persontime.analyses.shared.shares import (
     SHARE_LIMITS,
@@ -18,8 +20,9 @@ from persontime.analyses.shared.shares import (
     tally_tabulated,
     with_shares,
 )
+from persontime.cohort.batch import Job, Where
 from persontime.cohort.cohort import Cohort
-from persontime.cohort.execution import Job
+from persontime.cohort.splits.split import Split
 from persontime.cohort.tallies import Totals
 from persontime.errors import StudyError
 from persontime.notes import Note
@@ -66,74 +69,90 @@ class Prevalence(OverIntervals):
                 raise KeyMistake(key, f"is for period prevalence, so it cannot go with {points[0]}. Remove one.")
         return self
 
-    def job(self, cohort: Cohort, place: str) -> Job:
-        given = (self.outcomes(cohort, place), cohort.named(self.by), self.condition(cohort, place))
-        if cohort.design.cells:
-            refuse_person_keys(self, ("at", "every", "at_age", "whole_period", "complete_intervals"), place)
-            return partial(tally_tabulated, *given, "cases", "persons", place)
-        return self.with_extent(partial(tally_prevalence, *given, self.when(cohort, place)), cohort, place)
+    def job(self, cohort: Cohort, key_path: str) -> Job:
+        given = (self.outcomes(cohort, key_path), cohort.named(self.by), self.condition(cohort, key_path))
+        if cohort.tabulated:
+            refuse_person_keys(self, ("at", "every", "at_age", "whole_period", "complete_intervals"), key_path)
+            return partial(tally_tabulated, *given, "cases", "persons", key_path)
+        return self.with_extent(partial(tally_prevalence, *given, self.when(cohort, key_path)), cohort, key_path)
 
-    def when(self, cohort: Cohort, place: str) -> When:
+    def when(self, cohort: Cohort, key_path: str) -> When:
         """The moments or periods in which cases are counted."""
         time = cohort.design.time
         if self.at_age:
             if cohort.design.persons is None or cohort.design.persons.birth is None:
-                raise StudyError(f"{place} at_age: needs the birth dates. Add birth under [persons].")
+                raise StudyError(f"{key_path} at_age: needs the birth dates. Add birth under [persons].")
             return Ages(tuple(self.at_age), self.unit)
         if self.every:
-            return self._regular_points(self.every, cohort, place)
+            return self._regular_points(self.every, cohort, key_path)
         if self.at:
-            return Points(tuple(sorted({cohort.timeline.tick(moment, f"{place} at") for moment in self.at})))
+            return Points(tuple(sorted({cohort.timeline.tick(moment, f"{key_path} at") for moment in self.at})))
         if self.whole_period and None in (time.start, time.end) and not calendars(cohort.named(self.by)):
             raise StudyError(
-                f"{place} whole_period: the study does not say what the period is. "
+                f"{key_path} whole_period: the study does not say what the period is. "
                 "Give start and end under [time], or add a calendar scale to by."
             )
         return Period(self.whole_period)
 
-    def estimate(self, totals: Totals, cohort: Cohort, place: str) -> Findings:
-        totals, notes = self.complete(totals, cohort, place)
+    def estimate(self, totals: Totals, cohort: Cohort, key_path: str) -> Findings:
+        totals, notes = self.complete(totals, cohort, key_path)
         frames = {}
-        for outcome in self.outcomes(cohort, place):
+        for outcome in self.outcomes(cohort, key_path):
             cells = cohort.arranged(totals[outcome], self.by)
             frames[outcome] = with_shares(cells, "cases", "persons", "prevalence", self.ci_method, self.confidence)
-            notes += self._notes_on_empty_points(cells, outcome, cohort, place)
+            notes += self._notes_on_empty_points(cells, outcome, cohort, key_path)
         what = self._name(cohort)
         caption = f"{what}{f' by age in {self.unit}' if self.at_age else ''}, as proportions, with {self.limits}"
         among = " among persons present throughout each period" if self.whole_period else ""
         method = f"{what} is cases over persons in the population{among}, with {SHARE_LIMITS[self.ci_method]}."
         return Findings(share_table(self, stacked(frames), PREVALENCE, caption), method, notes=notes)
 
+    def contributions(self, tables: Tables, cohort: Cohort, key_path: str) -> Contributions:
+        return Contributions(
+            [self.each_person(tables, cohort, key_path, cohort.named(self.by))], ci_method=self.ci_method
+        )
+
+    def each_person(
+        self, tables: Tables, cohort: Cohort, key_path: str, splits: Sequence[Split], only: Sequence[Where] = ()
+    ) -> PartsJob:
+        """The job that gives what each person adds to the cases and to the population."""
+        outcomes, where = self.outcomes(cohort, key_path), [self.condition(cohort, key_path), *only]
+        if cohort.tabulated:
+            return partial(at_risk, CELLS, outcomes, splits, where)
+        frame = tables[PREVALENCE].frame
+        moments = frame[AT].unique() if AT in frame else None
+        return partial(prevalence_by_person, outcomes, splits, where, self.when(cohort, key_path), moments)
+
     def _name(self, cohort: Cohort) -> str:
-        if cohort.design.cells:
+        if cohort.tabulated:
             return "Prevalence"
         return "Point prevalence" if self.at or self.every or self.at_age else "Period prevalence"
 
-    def _regular_points(self, every: str, cohort: Cohort, place: str) -> Points:
+    def _regular_points(self, every: str, cohort: Cohort, key_path: str) -> Points:
         timeline, days = cohort.timeline, duration_in_days(every)
         first = self.at[0] if self.at else cohort.design.time.start
         if first is None:
-            raise StudyError(f"{place} every: needs a first date. Give it in at, or as start under [time].")
-        ticks, months = (timeline.tick(first, f"{place} at"),), days / DAYS_IN["months"]
+            raise StudyError(f"{key_path} every: needs a first date. Give it in at, or as start under [time].")
+        ticks, months = (timeline.tick(first, f"{key_path} at"),), days / DAYS_IN["months"]
         if (
             timeline.kind != "numbers"
             and months.denominator == 1
             and any(u in every.lower() for u in ("month", "year"))
         ):
             return Points(ticks, months, "months")
-        if timeline.inclusive and (days * timeline.ticks_per_day).denominator != 1:
+        if timeline.step and days % timeline.step:
             whole = timeline.unit if timeline.kind == "numbers" else "days or months"
-            raise StudyError(f'{place} every: "{every}" is not a whole number of {whole}. Change it.')
+            raise StudyError(f'{key_path} every: "{every}" is not a whole number of {whole}. Change it.')
         return Points(ticks, days)
 
-    def _notes_on_empty_points(self, cells: pl.DataFrame, outcome: str, cohort: Cohort, place: str) -> list[Note]:
+    def _notes_on_empty_points(self, cells: pl.DataFrame, outcome: str, cohort: Cohort, key_path: str) -> list[Note]:
         if self.at_age:
             missing = [f"age {age:g} {self.unit}" for age in self.at_age if age not in cells[AT]]
         elif self.at:
-            found = {cohort.timeline.tick(moment, place) for moment in cells[AT].unique()}
-            missing = [str(moment) for moment in self.at if cohort.timeline.tick(moment, place) not in found]
+            found = {cohort.timeline.tick(moment, key_path) for moment in cells[AT].unique()}
+            missing = [str(moment) for moment in self.at if cohort.timeline.tick(moment, key_path) not in found]
         else:
             missing = []
-        said = f'{place}: nobody is in the population for "{outcome}" at {", ".join(missing)}, so there is no row.'
-        why = "" if cohort.timeline.inclusive else ' Under "elapsed" counting, a person has left at their exit.'
+        said = f'{key_path}: nobody is in the population for "{outcome}" at {", ".join(missing)}, so there is no row.'
+        why = "" if cohort.timeline.step else ' Under "elapsed" counting, a person has left at their exit.'
         return [Note.of("nobody_present", said, why)] if missing else []

@@ -1,6 +1,7 @@
 """The table of prevalence."""
 
 from persontime.tables.measure import Measure
+from persontime.tables.protection import LIMITS, CellColumns, Protection, Quotient
 from persontime.tables.shape import Shape
 from persontime.tables.view import TableView
 
@@ -17,4 +18,11 @@ PREVALENCE = Shape(
     counts=("cases", "persons"),
     estimates=("crude", "prevalence", "lower", "upper"),
     measure=_measure,
+    protection=Protection(
+        (CellColumns("cases", "persons", keys=("at",)),),
+        quotients=(
+            Quotient(("prevalence", *LIMITS), "cases", "persons", is_share=True),
+            Quotient(("crude",), "cases", "persons", is_crude=True),
+        ),
+    ),
 )

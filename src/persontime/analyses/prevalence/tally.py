@@ -3,16 +3,18 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
+from typing import Any
 
 import numpy as np
 import polars as pl
 
+from persontime.analyses.contributions import CELLS, Parts, labeled
 from persontime.analyses.shared.complete_intervals import calendars
 from persontime.cohort.batch import Batch, Where
 from persontime.cohort.splits.bands import refuse_too_many_bands
 from persontime.cohort.splits.split import Coding, Split
 from persontime.cohort.splits.states import Coded
-from persontime.cohort.tallies import Tallies, Tally, add
+from persontime.cohort.tallies import TICKS, Tallies, Tally, add
 from persontime.cohort.timeline import Timeline
 from persontime.engine.arrays import NEVER, Ints, later, zeros
 from persontime.engine.clocks import Clock
@@ -133,3 +135,30 @@ def _whole_periods(present: Spans, splits: Sequence[Split], timeline: Timeline) 
     start = edges[np.searchsorted(edges, present.start)]
     stop = edges[np.searchsorted(edges, present.stop, side="right") - 1]
     return Spans(present.size, present.person, start, stop).where(start < stop)
+
+
+def prevalence_by_person(
+    outcomes: Sequence[str],
+    splits: Sequence[Split],
+    where: Sequence[Where | None],
+    when: When,
+    moments: pl.Series | None,
+    batch: Batch,
+) -> Parts:
+    """The cases and the population, at each moment or over the period."""
+    points: list[Any] = [None] if moments is None else moments.to_list()
+    for outcome in outcomes:
+        population, ill = batch.rules.population(outcome), _illnesses(batch, outcome)
+        for number, at in enumerate(points):
+            if isinstance(when, Period):
+                present = _whole_periods(population, splits, batch.timeline) if when.whole else population
+            elif isinstance(when, Ages):
+                ticks = batch.timeline.anniversaries(batch.records.people.birth, exact(at), when.unit)
+                present = population.between(ticks, later(ticks, 1))
+            else:
+                tick = batch.timeline.tick(at, "at")
+                present = population.between(tick, tick + 1)
+            everyone, cases = (batch.by_person(spans, splits, where) for spans in (present, present.inside(ill)))
+            for frame in (everyone, cases.with_columns(events=1, persons=0)):
+                moment = [] if moments is None else [moments.new_from_index(number, frame.height)]
+                yield CELLS, labeled(frame.drop(TICKS), outcome=outcome).with_columns(moment)

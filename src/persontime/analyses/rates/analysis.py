@@ -1,18 +1,20 @@
 """Incidence rates."""
 
+from dataclasses import replace
 from functools import partial
 from typing import ClassVar, Literal
 
 import numpy as np
 import polars as pl
 
-from persontime.analyses.analysis import Analysis, ci_methods, stacked, tally_outcomes
+from persontime.analyses.analysis import Analysis, ci_methods, robust_outcomes, stacked, tally_outcomes
+from persontime.analyses.contributions import Contributions, Tables
 from persontime.analyses.findings import Findings
 from persontime.analyses.rates.tables import RATES
 from persontime.analyses.shared.complete_intervals import OverIntervals
 from persontime.analyses.shared.sandwich import few_persons
+from persontime.cohort.batch import Job
 from persontime.cohort.cohort import Cohort
-from persontime.cohort.execution import Job
 from persontime.cohort.tallies import Totals, residual_squares
 from persontime.notes import Note
 from persontime.stats.rates import rate_limits, robust_rate_limits
@@ -36,22 +38,23 @@ class Rates(OverIntervals):
     ci_method: Literal["exact", "mid_p", "byar", "log_wald", "robust"] | None = None
     """The confidence limits. By default `exact`; for a `repeat` outcome, the wider of `exact` and `robust`."""
 
-    def job(self, cohort: Cohort, place: str) -> Job:
+    def job(self, cohort: Cohort, key_path: str) -> Job:
         robust = {
-            outcome: "robust" in ci_methods(self.ci_method, cohort, outcome) for outcome in self.outcomes(cohort, place)
+            outcome: "robust" in ci_methods(self.ci_method, cohort, outcome)
+            for outcome in self.outcomes(cohort, key_path)
         }
-        job = partial(tally_outcomes, robust, cohort.named(self.by), self.condition(cohort, place))
-        return self.with_extent(job, cohort, place)
+        job = partial(tally_outcomes, robust, cohort.named(self.by), self.condition(cohort, key_path))
+        return self.with_extent(job, cohort, key_path)
 
-    def estimate(self, totals: Totals, cohort: Cohort, place: str) -> Findings:
-        totals, notes = self.complete(totals, cohort, place)
-        methods = {outcome: ci_methods(self.ci_method, cohort, outcome) for outcome in self.outcomes(cohort, place)}
+    def estimate(self, totals: Totals, cohort: Cohort, key_path: str) -> Findings:
+        totals, notes = self.complete(totals, cohort, key_path)
+        methods = {outcome: ci_methods(self.ci_method, cohort, outcome) for outcome in self.outcomes(cohort, key_path)}
         frames = {
             outcome: with_rates(cohort.arranged(self.timed(totals[outcome], cohort), self.by), self, used)
             for outcome, used in methods.items()
         }
         for outcome, frame in frames.items() if self.ci_method == "robust" else ():
-            notes += few_persons(place, outcome, frame) or _without_limits(place, outcome, frame)
+            notes += few_persons(key_path, outcome, frame) or _without_limits(key_path, outcome, frame)
         table = self.table(stacked(frames), RATES, f"Rates {self.rate_unit}, with {self.limits}")
         used = list(dict.fromkeys(method for each in methods.values() for method in each))
         method = f"Rates are events over time at risk, with {RATE_LIMITS[used[0]]}."
@@ -59,9 +62,15 @@ class Rates(OverIntervals):
             method += f" For repeated events, the wider of these and {RATE_LIMITS['robust']} are given."
         return Findings(table, method, notes=notes)
 
+    def contributions(self, tables: Tables, cohort: Cohort, key_path: str) -> Contributions:
+        robust = robust_outcomes(self.ci_method, cohort)
+        return replace(super().contributions(tables, cohort, key_path), ci_method=self.ci_method, robust=robust)
 
-def _without_limits(place: str, outcome: str, rates: pl.DataFrame) -> list[Note]:
-    said = f'{place}: where all persons have the same rate of "{outcome}", robust limits are empty. Remove ci_method.'
+
+def _without_limits(key_path: str, outcome: str, rates: pl.DataFrame) -> list[Note]:
+    said = (
+        f'{key_path}: where all persons have the same rate of "{outcome}", robust limits are empty. Remove ci_method.'
+    )
     return [Note.of("no_variance", said, warning=True)] if rates["lower"].has_nulls() else []
 
 

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import polars as pl
 
 from persontime.tables.measure import Measure
+from persontime.tables.protection import RATE, TIME_AT_RISK, Protection
 from persontime.tables.sentences import MOST_TOLD, frequencies
 from persontime.tables.shape import GENERAL_PLOTS, Shape
 from persontime.tables.view import TableView
@@ -33,4 +34,5 @@ RATES = Shape(
     measure=lambda view: Measure(view, "rate", "rate", view.rate_unit),
     sentences=_sentences,
     plots=("epidemic_curve", *GENERAL_PLOTS),
+    protection=Protection((TIME_AT_RISK,), quotients=(RATE,)),
 )

@@ -1,10 +1,12 @@
 """Risk: the chance of a first event by a given time."""
 
+from functools import partial
 from typing import ClassVar, Literal, Self
 
 from pydantic import model_validator
 
 from persontime.analyses.analysis import Analysis, stacked
+from persontime.analyses.contributions import CELLS, Contributions, Tables
 from persontime.analyses.findings import Findings
 from persontime.analyses.follow_up.cohort_risks import LOG_LOG, CohortRisks
 from persontime.analyses.follow_up.steps import (
@@ -15,11 +17,11 @@ from persontime.analyses.follow_up.steps import (
     ticks_of,
     total_steps,
 )
-from persontime.analyses.follow_up.tally import FollowUp
+from persontime.analyses.follow_up.tally import FollowUp, risks_by_person
 from persontime.analyses.risk.tables import CURVE, LOSSES, RISK
 from persontime.analyses.shared.shares import SHARE_LIMITS, refuse_cells, share_table
+from persontime.cohort.batch import Job
 from persontime.cohort.cohort import Cohort
-from persontime.cohort.execution import Job
 from persontime.cohort.splits.scales import ScaleSplit
 from persontime.cohort.tallies import Totals
 from persontime.errors import StudyError, did_you_mean
@@ -58,19 +60,21 @@ class Risk(Analysis):
             raise KeyMistake("times", f"holds {min(self.times):g}, which is before start. Remove it.")
         return self
 
-    def job(self, cohort: Cohort, place: str) -> Job:
-        refuse_cells(cohort, place, 'For events over persons, use kind = "prevalence" or "compare_risks".')
-        where, start = self.condition(cohort, place), ticks_of(self.start, self.unit, cohort.timeline)
-        refuse_changing_groups(cohort, self.by, where, place, "risk")
+    def job(self, cohort: Cohort, key_path: str) -> Job:
+        refuse_cells(cohort, key_path, 'For events over persons, use kind = "prevalence" or "compare_risks".')
+        where, start = self.condition(cohort, key_path), ticks_of(self.start, self.unit, cohort.timeline)
+        refuse_changing_groups(cohort, self.by, where, key_path, "risk")
         groupings, closed = {"by": cohort.named(self.by)}, self.method == "proportion"
-        return FollowUp(self.outcomes(cohort, place), groupings, where, closed, self._origin(cohort, place), start)
+        return FollowUp(
+            self.outcomes(cohort, key_path), groupings, where, closed, self._origin(cohort, key_path), start
+        )
 
-    def estimate(self, totals: Totals, cohort: Cohort, place: str) -> Findings:
+    def estimate(self, totals: Totals, cohort: Cohort, key_path: str) -> Findings:
         limits = self.ci_method or ("wilson" if self.method == "proportion" else LOG_LOG)
         settings = (self.by, self.times and sorted(set(self.times)), self.unit, limits, self.confidence, self.start)
         found = [
             CohortRisks(cohort, outcome, total_steps(totals, f"by/{outcome}", self.by), *settings)
-            for outcome in self.outcomes(cohort, place)
+            for outcome in self.outcomes(cohort, key_path)
         ]
         axis = f"{self._axis(cohort)}{taken_at_entry(cohort, self.by)}"
         risk, curve, losses = (
@@ -81,30 +85,41 @@ class Risk(Analysis):
                 (CohortRisks.losses, LOSSES, f"Losses to follow-up, and the bounds of the risk, {axis}"),
             )
         )
-        notes = [note for each in found for note in each.notes(place, USE_AALEN_JOHANSEN)]
+        notes = [note for each in found for note in each.notes(key_path, USE_AALEN_JOHANSEN)]
         start = f" They are those of persons still free of the outcome at {self.start:g}, {self._axis(cohort)}."
         method = risk_method(found) + start * bool(self.start)
         return Findings(risk, method, {"follow_up": losses, "curve": curve}, notes)
 
-    def _origin(self, cohort: Cohort, place: str) -> ScaleSplit | str:
+    def contributions(self, tables: Tables, cohort: Cohort, key_path: str) -> Contributions:
+        scale = cohort.timeline.scale_length(self.unit)
+        times = {
+            time: ticks_of(time, self.unit, cohort.timeline) if self.times else round(time * scale)
+            for time in tables[RISK].frame["time"].unique()
+        }
+        job = partial(risks_by_person, self.job(cohort, key_path), cohort.named(self.by), times, CELLS)
+        return Contributions([job], () if self.method == "proportion" else [RISK], self.ci_method)
+
+    def _origin(self, cohort: Cohort, key_path: str) -> ScaleSplit | str:
         design = cohort.design
         if self.scale is None:
             return "entry"
         if self.scale not in design.scales:
             if self.scale != "age":
                 choices = did_you_mean(self.scale, dict.fromkeys(["age", *design.scales]))
-                raise StudyError(f'{place} scale: there is no scale "{self.scale}". {choices}')
+                raise StudyError(f'{key_path} scale: there is no scale "{self.scale}". {choices}')
             if design.persons is None or design.persons.birth is None:
-                raise StudyError(f"{place} scale: needs the birth dates. Add birth under [persons].")
+                raise StudyError(f"{key_path} scale: needs the birth dates. Add birth under [persons].")
             return "birth"
         split, section = cohort.splits[self.scale], design.scales[self.scale]
         if isinstance(section, SinceScale) and (section.at or section.started or section.stopped) and not section.first:
             raise StudyError(
-                f'{place} scale: "{self.scale}" can start again, and a risk needs one origin for each person. '
+                f'{key_path} scale: "{self.scale}" can start again, and a risk needs one origin for each person. '
                 f"Add first = true under [scales.{self.scale}]."
             )
         if not isinstance(split, ScaleSplit) and design.time.start is None:
-            raise StudyError(f"{place} scale: calendar time runs from the start of the study. Add start under [time].")
+            raise StudyError(
+                f"{key_path} scale: calendar time runs from the start of the study. Add start under [time]."
+            )
         return split if isinstance(split, ScaleSplit) else "window"
 
     def _axis(self, cohort: Cohort) -> str:

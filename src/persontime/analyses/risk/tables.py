@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import polars as pl
 
 from persontime.tables.measure import Measure, measure_of
+from persontime.tables.protection import LIMITS, CellColumns, Protection, Quotient
 from persontime.tables.sentences import frequencies
 from persontime.tables.shape import GENERAL_PLOTS, Shape
 from persontime.tables.view import TableView
@@ -26,6 +27,10 @@ RISK = Shape(
     measure=lambda view: Measure(view, "risk", "risk", "%", ("time",)),
     sentences=_sentences,
     plots=("cumulative_incidence", *GENERAL_PLOTS),
+    protection=Protection(
+        (CellColumns("events", "persons_at_risk", keys=("time",)), CellColumns(part="entered", implied="persons")),
+        quotients=(Quotient(("risk", *LIMITS), "events", "persons_at_risk", is_share=True),),
+    ),
 )
 CURVE = Shape(
     "risk_curve",

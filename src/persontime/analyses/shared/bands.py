@@ -10,7 +10,6 @@ from itertools import pairwise
 from statistics import median
 from typing import Any, NamedTuple, Self
 
-from persontime.cohort.cells import CellCohort
 from persontime.cohort.cohort import Cohort
 from persontime.cohort.levels import typed_range
 from persontime.cohort.splits.bands import written
@@ -51,11 +50,11 @@ class Axis:
     theirs: dict[Any, Band]
 
     @classmethod
-    def of(cls, split: Split, levels: Sequence[Any], column: Sequence[Any], cohort: Cohort, place: str) -> Self:
+    def of(cls, split: Split, levels: Sequence[Any], column: Sequence[Any], cohort: Cohort, key_path: str) -> Self:
         """The axis of a split with these levels, against the distinct values of a column."""
         if not _are_bands(split, levels, column):
             return cls(split, {}, {})
-        return cls(split, split_bands(split, levels, cohort, place), column_bands(column, place))
+        return cls(split, split_bands(split, levels, cohort, key_path), column_bands(column, key_path))
 
     def name(self, level: Any) -> str:
         """One of the split's levels in words."""
@@ -86,7 +85,7 @@ def as_date(year: float) -> date:
     return date(int(year), 1, 1) + timedelta(round(year % 1 * (365 + calendar.isleap(int(year)))))
 
 
-def column_bands(values: Iterable[Any], place: str) -> dict[Any, Band]:
+def column_bands(values: Iterable[Any], key_path: str) -> dict[Any, Band]:
     """The bands of a column, in order. A number or a date holds to the next, and the last is open."""
     ranges = sorted(((bounds, value) for value in values if (bounds := _range(value))), key=lambda pair: pair[0])
     # In 0-5, 5-10 and so on, the upper bounds are left out.
@@ -99,26 +98,25 @@ def column_bands(values: Iterable[Any], place: str) -> dict[Any, Band]:
         elif high == following + 1 or (shared and not after):
             high -= 1
         if after and not low < high <= following:
-            raise StudyError(f'{place}: the bands "{value}" and "{after[1]}" overlap. Leave one out with where.')
+            raise StudyError(f'{key_path}: the bands "{value}" and "{after[1]}" overlap. Leave one out with where.')
         bands[value] = Band(low, high, _band_name(value, high))
     return bands
 
 
-def split_bands(split: Split, levels: Sequence[Any], cohort: Cohort, place: str) -> dict[Any, Band]:
+def split_bands(split: Split, levels: Sequence[Any], cohort: Cohort, key_path: str) -> dict[Any, Band]:
     """The bands of those levels of a split that are bands."""
     if split.banded:
         moving = split.moving if isinstance(split, AtEntry) else split
         found = {level: _bounds(moving, level) for level in levels}
         return {level: Band(*bounds, split.label(level) or "") for level, bounds in found.items() if bounds}
-    tabulated = isinstance(cohort, CellCohort)
     # A band reaches to the next one in the table, even if `where` has left that out.
-    known = cohort.levels(split.name).to_list() if isinstance(cohort, CellCohort) else levels
-    bands = column_bands(known, place)
+    known = cohort.levels(split.name) or levels
+    bands = column_bands(known, key_path)
     lows = [band.low for value, band in bands.items() if _is_bound(value)]
     single = len(lows) > 1 and median(high - low for low, high in pairwise(lows)) <= 1
-    if len(lows) == len(bands) and (single or not (tabulated or _look_like_bounds(lows))):
+    if len(lows) == len(bands) and (single or not (cohort.tabulated or _look_like_bounds(lows))):
         # These are exact values or single years, so a gap between two of them belongs to neither.
-        top = max(lows, default=0) if tabulated else None
+        top = max(lows, default=0) if cohort.tabulated else None
         bands = {
             value: band if band.low == top else Band(band.low, math.nextafter(band.low, math.inf), str(value))
             for value, band in bands.items()

@@ -7,9 +7,8 @@ from typing import Any
 import polars as pl
 
 from persontime.analyses.analysis import Analysis
-from persontime.cohort.batch import Batch
+from persontime.cohort.batch import Batch, Job
 from persontime.cohort.cohort import Cohort
-from persontime.cohort.execution import Job
 from persontime.cohort.splits.calendar import CalendarSplit
 from persontime.cohort.splits.split import Split
 from persontime.cohort.tallies import START, STOP, Tallies, Tally, Totals
@@ -27,18 +26,18 @@ class OverIntervals(Analysis):
     """Keep only the bands of the calendar scale in `by` that lie wholly between the first and the last moment at
     which anyone is in the population. A part of a year can mislead, as it holds only some seasons."""
 
-    def with_extent(self, job: Job, cohort: Cohort, place: str) -> Job:
+    def with_extent(self, job: Job, cohort: Cohort, key_path: str) -> Job:
         """A job that also finds where the data begins and ends, if that is needed."""
         if not self.complete_intervals:
             return job
         if not calendars(cohort.named(self.by)):
             raise StudyError(
-                f"{place} complete_intervals: there are no intervals to choose from. "
+                f"{key_path} complete_intervals: there are no intervals to choose from. "
                 'Add a scale with kind = "calendar" to by, or remove this key.'
             )
         return partial(_tally_extent, job)
 
-    def complete(self, totals: Totals, cohort: Cohort, place: str) -> tuple[Totals, list[Note]]:
+    def complete(self, totals: Totals, cohort: Cohort, key_path: str) -> tuple[Totals, list[Note]]:
         """The totals without the incomplete intervals, and a note that names those."""
         if not self.complete_intervals:
             return totals, []
@@ -50,7 +49,7 @@ class OverIntervals(Analysis):
             is_whole = pl.col(split.name).is_in(pl.Series(whole, dtype=split.dtype).implode())
             kept = {name: cells.filter(is_whole) for name, cells in kept.items()}
             if left_out := ", ".join(str(split.label(level)) for level in levels if level not in whole):
-                said = f'{place}: intervals of "{split.name}" that the data covers only in part are left out'
+                said = f'{key_path}: intervals of "{split.name}" that the data covers only in part are left out'
                 notes.append(Note.of("incomplete_intervals", f"{said}: {left_out}."))
         return kept, notes
 

@@ -37,7 +37,7 @@ def exposure_apart_from(*keys: str) -> Any:
     return model_validator(mode="after")(check)
 
 
-def find_level(split: Split, levels: Sequence[Any], wanted: Level, place: str) -> Any:
+def find_level(split: Split, levels: Sequence[Any], wanted: Level, key_path: str) -> Any:
     """The level that the user means, by its value or its label. The empty level is `""`."""
     named = split.moving if isinstance(split, AtEntry) else split
     known = named.levels if isinstance(named, NamedLevels) else levels
@@ -47,13 +47,13 @@ def find_level(split: Split, levels: Sequence[Any], wanted: Level, place: str) -
             return level
     choices = [label for level in known if (label := split.label(level))]
     raise StudyError(
-        f'{place}: "{split.name}" has no level "{wanted}" with any time. {did_you_mean(str(wanted), choices)}'
+        f'{key_path}: "{split.name}" has no level "{wanted}" with any time. {did_you_mean(str(wanted), choices)}'
     )
 
 
 @dataclass(frozen=True)
 class Levels:
-    """The levels of an exposure in reading order, and the place of the reference among them."""
+    """The levels of an exposure in reading order, and the key path of the reference among them."""
 
     split: Split
     values: list[Any]
@@ -62,19 +62,19 @@ class Levels:
     by_default: bool = False
 
     @classmethod
-    def of(cls, split: Split, tallies: Sequence[pl.DataFrame], reference: Level | None, place: str) -> Self:
+    def of(cls, split: Split, tallies: Sequence[pl.DataFrame], reference: Level | None, key_path: str) -> Self:
         """The levels that have time in any of the tallies, and the reference even if it has none."""
         found = split.in_order(pl.concat([cells[split.name] for cells in tallies]).unique().to_list())
         if not found:
             return cls(split, [None], 0)
-        chosen = split.default_reference(found) if reference is None else find_level(split, found, reference, place)
+        chosen = split.default_reference(found) if reference is None else find_level(split, found, reference, key_path)
         values = found if chosen in found else split.in_order([*found, chosen])
         moving = split.moving if isinstance(split, AtEntry) else split
         return cls(
             split, values, values.index(chosen), reference is None and isinstance(moving, ColumnSplit | ValuesSplit)
         )
 
-    def doubts(self, place: str, *, named: bool = False) -> list[Note]:
+    def doubts(self, key_path: str, *, named: bool = False) -> list[Note]:
         """A warning if the reference was left to the sort order, although another level is named like one.
 
         `named` says that the key `reference` takes a level for each split.
@@ -84,7 +84,8 @@ class Levels:
             return []
         key = f"reference.{self.split.name}" if named else "reference"
         said = (
-            f'{place}: the reference level of "{self.split.name}" is "{self.name(self.reference)}", the first in sort '
+            f'{key_path}: the reference level of "{self.split.name}" is '
+            f'"{self.name(self.reference)}", the first in sort '
             f'order. To compare with "{likely[0]}", add {key} = "{likely[0]}".'
         )
         return [Note.of("default_reference", said, warning=True)]
@@ -98,14 +99,14 @@ class Levels:
         indexes = pl.Series(range(len(self.values)), dtype=pl.Int64)
         return rows.select(recoded(self.split, self.values, indexes)).to_series().to_numpy()
 
-    def name(self, place: int) -> str:
+    def name(self, position: int) -> str:
         """A level in words."""
-        return self.split.label(self.values[place]) or "(empty)"
+        return self.split.label(self.values[position]) or "(empty)"
 
     def columns(self, places: Sequence[int | None]) -> list[pl.Series]:
         """`level`, its label if it is a band, and the `reference` in words."""
-        values = [None if place is None else self.values[place] for place in places]
-        labels = [None if place is None else self.split.label(self.values[place]) for place in places]
+        values = [None if key_path is None else self.values[key_path] for key_path in places]
+        labels = [None if key_path is None else self.split.label(self.values[key_path]) for key_path in places]
         return [
             pl.Series("level", values, self.split.dtype),
             *([pl.Series("level_label", labels, pl.String)] if self.split.banded else []),

@@ -60,11 +60,11 @@ def sandwich(cohort: Cohort, outcome: str, splits: Sequence[Split], where: Where
     return products * scale[:, :, None] * scale[:, None, :]
 
 
-def few_persons(place: str, outcome: str, groups: pl.DataFrame) -> list[Note]:
+def few_persons(key_path: str, outcome: str, groups: pl.DataFrame) -> list[Note]:
     """A warning if robust limits alone were given for a group, with `events` and `persons`, that is too small."""
     few = groups.filter(pl.col("events") > 0, pl.col("persons") < _FEWEST_PERSONS).height
     said = (
-        f'{place}: the robust limits of "{outcome}" rest on fewer than {_FEWEST_PERSONS} persons in {few:,} of '
+        f'{key_path}: the robust limits of "{outcome}" rest on fewer than {_FEWEST_PERSONS} persons in {few:,} of '
         f"{groups.height:,} groups. They are far too narrow there, and empty where the persons do not differ. "
         "Merge levels, or remove ci_method."
     )

@@ -44,7 +44,7 @@ def tally_tabulated(
     where: Where | None,
     part: str,
     whole: str,
-    place: str,
+    key_path: str,
     batch: Batch,
 ) -> Tallies:
     """The events and the population of `[cells]`, as the columns `part` and `whole`."""
@@ -53,12 +53,12 @@ def tally_tabulated(
         cells = batch.tally_outcome(outcome, splits, where).frame
         if cells["persons"].has_nulls():
             raise StudyError(
-                f"{place}: a proportion needs a number of persons, but [cells] has person-time. "
+                f"{key_path}: a proportion needs a number of persons, but [cells] has person-time. "
                 'Name the column of persons there, population = "COLUMN", or analyze rates.'
             )
         if over := cells.filter(pl.col("events") > pl.col("persons")).height:
             raise StudyError(
-                f"{place}: a proportion cannot be above 1, but [cells] has more events than persons "
+                f"{key_path}: a proportion cannot be above 1, but [cells] has more events than persons "
                 f"(cells: {over:,}). Check events and population there, or analyze rates."
             )
         tallies[outcome] = Tally(
@@ -67,14 +67,14 @@ def tally_tabulated(
     return tallies
 
 
-def refuse_person_keys(analysis: Analysis, keys: Iterable[str], place: str) -> None:
+def refuse_person_keys(analysis: Analysis, keys: Iterable[str], key_path: str) -> None:
     """For `[cells]`, refuses the keys that need each person's times."""
     for key in keys:
         if getattr(analysis, key):
-            raise StudyError(f"{place} {key}: needs each person's times, which [cells] does not have. Remove it.")
+            raise StudyError(f"{key_path} {key}: needs each person's times, which [cells] does not have. Remove it.")
 
 
-def refuse_cells(cohort: Cohort, place: str, instead: str) -> None:
+def refuse_cells(cohort: Cohort, key_path: str, instead: str) -> None:
     """Refuses `[cells]` for an analysis that follows individuals."""
-    if cohort.design.cells:
-        raise StudyError(f"{place}: this analysis follows individuals, but [cells] is already tabulated. {instead}")
+    if cohort.tabulated:
+        raise StudyError(f"{key_path}: this analysis follows individuals, but [cells] is already tabulated. {instead}")

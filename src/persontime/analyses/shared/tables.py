@@ -2,8 +2,10 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 
 from persontime.tables.measure import Measure
+from persontime.tables.protection import OF_A_LEVEL
 from persontime.tables.sentences import MOST_TOLD, more
 from persontime.tables.shape import Shape
 from persontime.tables.view import TableView, level
@@ -56,6 +58,7 @@ COMPARISON = Shape(
     measure=_measure,
     sentences=_sentences,
     always_told=True,
+    protection=replace(OF_A_LEVEL, measure="measure", of_all_levels=("population_",)),
 )
 TESTS = Shape(
     "tests",
@@ -64,4 +67,5 @@ TESTS = Shape(
     estimates=("statistic", "df"),
     p_values=("p",),
     headings={"df": "df"},
+    protection=replace(OF_A_LEVEL, unrounded=("df",)),
 )

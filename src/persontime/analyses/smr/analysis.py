@@ -1,6 +1,7 @@
 """Standardized mortality and incidence ratios."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import ClassVar, Literal, Self
 
@@ -8,16 +9,16 @@ import numpy as np
 import polars as pl
 from pydantic import model_validator
 
-from persontime.analyses.analysis import Analysis, ci_methods, stacked, tally_outcomes
+from persontime.analyses.analysis import Analysis, ci_methods, robust_outcomes, stacked, tally_outcomes
+from persontime.analyses.contributions import Contributions, Tables
 from persontime.analyses.findings import Findings
 from persontime.analyses.rates.analysis import RATE_LIMITS
 from persontime.analyses.shared.grouping import grouped
 from persontime.analyses.shared.sandwich import Scores, few_persons, persons_by, sandwich
 from persontime.analyses.smr.reference_rates import ReferenceRates, ReferenceTable
 from persontime.analyses.smr.tables import SMR, SMR_CELLS
-from persontime.cohort.cells import refuse_for_cells
+from persontime.cohort.batch import Job
 from persontime.cohort.cohort import Cohort
-from persontime.cohort.execution import Job
 from persontime.cohort.tallies import TICKS, Totals
 from persontime.engine.arrays import Floats, Ints
 from persontime.notes import Note
@@ -56,18 +57,18 @@ class Smr(Analysis):
     def own_splits(self) -> Mapping[str, Sequence[str]]:
         return {"reference.match": list(self.reference.match)}
 
-    def job(self, cohort: Cohort, place: str) -> Job:
-        if self.ci_method == "robust" and cohort.design.cells:
-            refuse_for_cells(f'{place} ci_method: "robust"')
-        outcomes = self.outcomes(cohort, place)
-        splits = ReferenceRates.of(self.reference, outcomes, cohort, place).tallied(cohort.named(self.by))
-        return partial(tally_outcomes, dict.fromkeys(outcomes, False), splits, self.condition(cohort, place))
+    def job(self, cohort: Cohort, key_path: str) -> Job:
+        if self.ci_method == "robust":
+            cohort.require_persons(f'{key_path} ci_method: "robust"')
+        outcomes = self.outcomes(cohort, key_path)
+        splits = ReferenceRates.of(self.reference, outcomes, cohort, key_path).tallied(cohort.named(self.by))
+        return partial(tally_outcomes, dict.fromkeys(outcomes, False), splits, self.condition(cohort, key_path))
 
-    def estimate(self, totals: Totals, cohort: Cohort, place: str) -> Findings:
-        outcomes = self.outcomes(cohort, place)
-        reference = ReferenceRates.of(self.reference, outcomes, cohort, place)
+    def estimate(self, totals: Totals, cohort: Cohort, key_path: str) -> Findings:
+        outcomes = self.outcomes(cohort, key_path)
+        reference = ReferenceRates.of(self.reference, outcomes, cohort, key_path)
         in_our_unit = float(DAYS_IN[self.unit] / DAYS_IN[self.reference.unit]) / self.reference.per
-        ratios, details, notes = {}, {}, self._notes_on_one_rate(outcomes, place)
+        ratios, details, notes = {}, {}, self._notes_on_one_rate(outcomes, key_path)
         for outcome in outcomes:
             cells = self.timed(totals[outcome], cohort)
             levels, rates, found = reference.look_up(cells, outcome, self.unit)
@@ -79,10 +80,10 @@ class Smr(Analysis):
             )
             methods, variance = ci_methods(self.ci_method, cohort, outcome), rows["events"].to_numpy()
             if "robust" in methods and rows.height:
-                splits, where = reference.tallied(cohort.named(self.by)), self.condition(cohort, place)
+                splits, where = reference.tallied(cohort.named(self.by)), self.condition(cohort, key_path)
                 variance = sandwich(cohort, outcome, splits, where, _scores(cells, rows, group, rates))[:, 0, 0]
                 if self.ci_method == "robust":
-                    notes += few_persons(place, outcome, persons_by(cohort, outcome, [self.by], where))
+                    notes += few_persons(key_path, outcome, persons_by(cohort, outcome, [self.by], where))
             ratios[outcome] = cohort.arranged(self._ratios(self.timed(rows, cohort), methods, variance), self.by)
             if self.detail:
                 details[outcome] = cohort.arranged(self._detail(cells, levels, rates, cohort), self.by)
@@ -93,6 +94,10 @@ class Smr(Analysis):
             about = f"Expected events in each cell; reference rates {self.rate_unit}"
             extras["cells"] = self.table(stacked(details), SMR_CELLS, about, by)
         return Findings(self.table(stacked(ratios), SMR, caption), self._method(cohort, outcomes), extras, notes)
+
+    def contributions(self, tables: Tables, cohort: Cohort, key_path: str) -> Contributions:
+        robust = robust_outcomes(self.ci_method, cohort)
+        return replace(super().contributions(tables, cohort, key_path), ci_method=self.ci_method, robust=robust)
 
     def _ratios(self, rows: pl.DataFrame, methods: Sequence[str], variance: Floats) -> pl.DataFrame:
         observed, expected, time = (rows[name].to_numpy() for name in ("events", "expected", "person_time"))
@@ -129,12 +134,10 @@ class Smr(Analysis):
             "reference_rate",
         )
 
-    def _notes_on_one_rate(self, outcomes: Sequence[str], place: str) -> list[Note]:
+    def _notes_on_one_rate(self, outcomes: Sequence[str], key_path: str) -> list[Note]:
         if len(outcomes) < 2 or isinstance(self.reference.rate, dict):
             return []
-        said = (
-            f'{place}: all outcomes ({", ".join(outcomes)}) are compared with the one column "{self.reference.rate}".'
-        )
+        said = f'{key_path}: all outcomes ({", ".join(outcomes)}) are compared with the one column "{self.reference.rate}".'
         return [
             Note.of("one_rate", f'{said} Name one in outcome, or write rate = {{ NAME = "COLUMN" }}.', warning=True)
         ]

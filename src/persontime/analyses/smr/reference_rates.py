@@ -11,8 +11,8 @@ import polars as pl
 from pydantic import BeforeValidator
 
 from persontime.analyses.shared.bands import Axis, Band, as_date, column_bands, key, listing
-from persontime.cohort.amounts import Amounts
 from persontime.cohort.cohort import Cohort
+from persontime.cohort.loading.amounts import NumericTable
 from persontime.cohort.splits.calendar import CalendarSplit
 from persontime.cohort.splits.rebanded import Renamed, rebanded
 from persontime.cohort.splits.split import Split
@@ -51,25 +51,25 @@ class ReferenceTable(Location):
 class ReferenceRates:
     """A reference table that has been read, and the splits cut at its bounds."""
 
-    read: Amounts
+    read: NumericTable
     splits: list[Split]
     cohort: Cohort
-    place: str
+    key_path: str
 
     @classmethod
-    def of(cls, table: ReferenceTable, outcomes: Sequence[str], cohort: Cohort, place: str) -> Self:
+    def of(cls, table: ReferenceTable, outcomes: Sequence[str], cohort: Cohort, key_path: str) -> Self:
         """The rates of these outcomes."""
-        section, place = f"{place.strip('[]')}.reference", f"{place} reference"
+        section, key_path = f"{key_path.strip('[]')}.reference", f"{key_path} reference"
         columns = table.rate if isinstance(table.rate, dict) else dict.fromkeys(outcomes, table.rate)
         for outcome in outcomes:
             if outcome not in columns:
-                raise StudyError(f'{place}: rate has no column for "{outcome}". {did_you_mean(outcome, columns)}')
+                raise StudyError(f'{key_path}: rate has no column for "{outcome}". {did_you_mean(outcome, columns)}')
         fields = {_matched(name): Field("level", column, "match") for name, column in table.match.items()}
         rates = {f"rate.{outcome}": Field("number", columns[outcome], "rate") for outcome in outcomes}
-        read = Amounts(cohort.reader.open(table, section), table, section, fields | rates)
-        _refuse_repeats(read, list(fields), place)
-        splits = [_at_bounds(split, read.rows[_matched(split.name)], place) for split in cohort.named(table.match)]
-        return cls(read, splits, cohort, place)
+        read = NumericTable(cohort.reader.open(table, section), table, section, fields | rates)
+        _refuse_repeats(read, list(fields), key_path)
+        splits = [_at_bounds(split, read.rows[_matched(split.name)], key_path) for split in cohort.named(table.match)]
+        return cls(read, splits, cohort, key_path)
 
     def tallied(self, by: Sequence[Split]) -> list[Split]:
         """The splits to tally by. A scale can be among `by` with its own bands, and be matched with the table's."""
@@ -83,7 +83,7 @@ class ReferenceRates:
         levels, notes = [], []
         for split, column in zip(self.splits, theirs, strict=True):
             own = cells[_column(split)]
-            axis = Axis.of(split, own.unique().to_list(), _distinct(column), self.cohort, self.place)
+            axis = Axis.of(split, own.unique().to_list(), _distinct(column), self.cohort, self.key_path)
             found = self._levels(axis, split.in_order(own.unique().to_list()), _distinct(column))
             levels.append(pl.Series(f"reference_{split.name}", [found[level] for level in own], column.dtype))
             notes += self._notes(axis, own, cells["person_time"], unit)
@@ -92,7 +92,8 @@ class ReferenceRates:
         if absent := [row for row in rows if rates.get(row) is None]:
             named = (", ".join(f"{s.name} {v}" for s, v in zip(self.splits, row, strict=True)) for row in absent)
             raise StudyError(
-                f'{self.place}: {self.read.table.name} has no rate of "{outcome}" for {listing(named) or "the study"}, '
+                f'{self.key_path}: {self.read.table.name} has no rate of "{outcome}" for '
+                f"{listing(named) or 'the study'}, "
                 "where the study has person-time. Add the rates, or leave that time out with where."
             )
         return pl.DataFrame(levels), np.array([rates[row] for row in rows], np.float64), notes
@@ -115,18 +116,18 @@ class ReferenceRates:
         table, name = self.read.table.name, axis.split.name
         if early:
             raise StudyError(
-                f'{self.place}: the study has person-time at "{name}" {listing(early)}, before the first band of '
+                f'{self.key_path}: the study has person-time at "{name}" {listing(early)}, before the first band of '
                 f"{table}, {bands[0].name}. Add rates for it, "
                 "or leave it out with [population] age, [time] start or where."
             )
         if wide:
             raise StudyError(
-                f'{self.place}: these bands of "{name}" span several of {table}: {listing(wide)}. '
+                f'{self.key_path}: these bands of "{name}" span several of {table}: {listing(wide)}. '
                 "Give reference rates in the bands of the study, or in wider ones."
             )
         if unknown:
             raise StudyError(
-                f'{self.place}: {table} has no rate for these levels of "{name}": {listing(unknown)}. It has '
+                f'{self.key_path}: {table} has no rate for these levels of "{name}": {listing(unknown)}. It has '
                 f"{listing(map(str, column)) or 'no rows'}. Add the rates, or leave that time out with where."
             )
         return found
@@ -142,10 +143,10 @@ class ReferenceRates:
             said = (
                 f' person-{unit} lie beyond the last band of "{axis.split.name}", {bands[-1].name}, and have its rates.'
             )
-            notes.append(Note.of("last_band", f"{self.place}: ", amount, said))
+            notes.append(Note.of("last_band", f"{self.key_path}: ", amount, said))
         if _open_by_default(axis, top) and top.low < min(bands[-1].low, _FIRST_YEAR):
             said = f'the last band of "{axis.split.name}" was taken to end with the table\'s band at {top.low:g}.'
-            notes.append(Note.of("open_band", f"{self.place}: {said} If it is open, give one rate for it."))
+            notes.append(Note.of("open_band", f"{self.key_path}: {said} If it is open, give one rate for it."))
         return notes
 
 
@@ -161,28 +162,31 @@ def _distinct(column: pl.Series) -> list[Any]:
     return column.unique().sort().to_list()
 
 
-def _refuse_repeats(read: Amounts, fields: Sequence[str], place: str) -> None:
+def _refuse_repeats(read: NumericTable, fields: Sequence[str], key_path: str) -> None:
     rows = read.rows.filter(pl.struct(fields).is_duplicated()) if fields else read.rows.slice(1)
     if rows.height:
         raise StudyError(
-            f"{place}: {read.table.place(rows['row'][0])} is one of several rows with the same values in the columns "
+            f"{key_path}: {read.table.locate(rows['row'][0])} is one of several rows with the same "
+            "values in the columns "
             "of match. Match the column that tells them apart, such as sex, or choose rows with where."
         )
 
 
-def _at_bounds(split: Split, column: pl.Series, place: str) -> Split:
+def _at_bounds(split: Split, column: pl.Series, key_path: str) -> Split:
     """A scale or a banded exposure, cut where the table's bands begin and end."""
     if not split.banded:
         return split
-    bands = list(column_bands(_distinct(column), place).values())
+    bands = list(column_bands(_distinct(column), key_path).values())
     if not bands:
-        raise StudyError(f'{place}: the column for "{split.name}" holds no bands. Write bounds, or ranges like "0-4".')
+        raise StudyError(
+            f'{key_path}: the column for "{split.name}" holds no bands. Write bounds, or ranges like "0-4".'
+        )
     edges = {edge for band in bands for edge in (band.low, band.high)} | {_nominal_end(bands)}
     breaks = sorted(edge for edge in edges if math.isfinite(edge))
     if not (isinstance(split, CalendarSplit) and split.dtype.is_temporal()):
         return rebanded(split, breaks)
     if not _FIRST_YEAR <= breaks[0] <= breaks[-1] < 9999:
-        raise StudyError(f'{place}: the column for "{split.name}" should hold years, such as 1990, or dates.')
+        raise StudyError(f'{key_path}: the column for "{split.name}" should hold years, such as 1990, or dates.')
     return rebanded(split, [as_date(year) for year in breaks])
 
 

@@ -1,8 +1,10 @@
 """The tables of observed and expected events."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 from persontime.tables.measure import Measure
+from persontime.tables.protection import LIMITS, TIME_AT_RISK, Protection, Quotient
 from persontime.tables.sentences import spread
 from persontime.tables.shape import Shape
 from persontime.tables.view import TableView
@@ -25,5 +27,14 @@ SMR = Shape(
     headings={"smr": "SMR"},
     measure=lambda view: Measure(view, "smr", "ratio of observed to expected events", is_ratio=True, events="observed"),
     sentences=_sentences,
+    protection=Protection(
+        (replace(TIME_AT_RISK, events="observed"),),
+        unrounded=("expected",),
+        quotients=(
+            Quotient(("smr", *LIMITS), "observed", "expected"),
+            Quotient(("excess_rate", "excess_lower", "excess_upper"), "observed", "person_time", "expected"),
+        ),
+        emptied=("p",),
+    ),
 )
 SMR_CELLS = Shape("smr_cells", counts=("observed",), times=("person_time",), estimates=("expected", "reference_rate"))

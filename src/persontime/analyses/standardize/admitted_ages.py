@@ -9,9 +9,8 @@ import polars as pl
 
 from persontime.analyses.shared.bands import Axis, Band, listing
 from persontime.analyses.standardize.merging import LEFT_OUT, Merged
-from persontime.cohort.batch import Batch, Where
+from persontime.cohort.batch import Batch, Job, Where
 from persontime.cohort.cohort import Cohort
-from persontime.cohort.execution import Job
 from persontime.cohort.splits.scales import ScaleSplit
 from persontime.cohort.splits.split import Split
 from persontime.cohort.tallies import Tallies, Tally, Totals
@@ -55,13 +54,13 @@ def admitted_ages(over: Sequence[Split], where: Where | None, cohort: Cohort) ->
 
 
 def cut_to_ages(
-    axis: Axis, weights: pl.DataFrame | None, ages: Band, place: str
+    axis: Axis, weights: pl.DataFrame | None, ages: Band, key_path: str
 ) -> tuple[Axis, pl.DataFrame | None, list[Note]]:
     """Both sides' bands and the standard's weights within some ages. A band keeps its weight by its share of years."""
     ours, theirs = (_clipped(bands, ages) for bands in (axis.ours, axis.theirs))
     if weights is None or theirs == axis.theirs or not theirs:
         return replace(axis, ours=ours, theirs=theirs or axis.theirs), weights, []
-    shares, said = {}, f"{place}: the standard was cut to the ages that the study admits, {ages.name}."
+    shares, said = {}, f"{key_path}: the standard was cut to the ages that the study admits, {ages.name}."
     for level, band in theirs.items():
         whole = axis.theirs[level]
         shares[level] = 1.0 if whole.high == math.inf else (band.high - band.low) / (whole.high - whole.low)
@@ -85,7 +84,7 @@ def with_ages_seen(job: Job, over: Sequence[Split], where: Where | None, batch: 
     return {**job(batch), _SEEN: Tally(None, pl.DataFrame(seen))}
 
 
-def unseen_ages(variables: Sequence[Merged], weights: pl.DataFrame | None, totals: Totals, place: str) -> list[Note]:
+def unseen_ages(variables: Sequence[Merged], weights: pl.DataFrame | None, totals: Totals, key_path: str) -> list[Note]:
     """A warning if a wide band of the study takes much weight from ages at which the study has nobody."""
     notes = []
     for axis, _, ours, theirs in variables:
@@ -100,7 +99,7 @@ def unseen_ages(variables: Sequence[Merged], weights: pl.DataFrame | None, total
         total = sum(weight for level, weight in rows if theirs[level] != LEFT_OUT)
         if lost > _SLIGHT_SHARE * total:
             said = (
-                f"{place}: the study has nobody at the ages {listing(axis.theirs[level].name for level in unseen)}, "
+                f"{key_path}: the study has nobody at the ages {listing(axis.theirs[level].name for level in unseen)}, "
                 f'but its bands of "{axis.split.name}" reach there. So {lost / total:.0%} of the standard\'s weight '
                 "goes to rates at other ages. Give the ages of the study, such as age = [50, 79] under [population]."
             )

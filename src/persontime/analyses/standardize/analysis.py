@@ -10,7 +10,9 @@ import numpy as np
 import polars as pl
 from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
 
+from persontime.analyses import contributions
 from persontime.analyses.analysis import Analysis, repeats, stacked
+from persontime.analyses.contributions import CELLS, Contributions, Parts, PartsJob, Tables
 from persontime.analyses.findings import Findings
 from persontime.analyses.prevalence.analysis import Prevalence
 from persontime.analyses.prevalence.tables import PREVALENCE
@@ -21,10 +23,10 @@ from persontime.analyses.shared.sandwich import sandwich
 from persontime.analyses.shared.tables import COMPARISON
 from persontime.analyses.standardize.admitted_ages import admitted_ages, age_band, overlap, unseen_ages, with_ages_seen
 from persontime.analyses.standardize.standards import OWN, SHIPPED, Alignment, StandardTable, weights_of
-from persontime.analyses.standardize.stratified import PROPORTION, RATE, Quotient, Stratified
+from persontime.analyses.standardize.stratified import PROPORTION, RATE, StandardizedMeasure, Stratified
 from persontime.analyses.standardize.tables import PREVALENCE_COMPARISON, STANDARDIZED, STRATA
+from persontime.cohort.batch import Batch, Job, Where
 from persontime.cohort.cohort import Cohort
-from persontime.cohort.execution import Job
 from persontime.cohort.tallies import Totals
 from persontime.errors import did_you_mean
 from persontime.stats.estimate import UNKNOWN, Estimate
@@ -114,35 +116,34 @@ class Standardize(Analysis):
     def own_splits(self) -> Mapping[str, Sequence[str]]:
         return {"exposure": [self.exposure] if self.exposure else [], "over": self.over}
 
-    def job(self, cohort: Cohort, place: str) -> Job:
+    def job(self, cohort: Cohort, key_path: str) -> Job:
         # A mistake in the standard shows before the data are swept.
-        weights_of(self.standard, cohort.named(self.over), cohort, place)
-        job = super().job(cohort, place) if self.measure == "rate" else self._prevalence().job(cohort, place)
-        return partial(with_ages_seen, job, cohort.named(self.over), self.condition(cohort, place))
+        weights_of(self.standard, cohort.named(self.over), cohort, key_path)
+        job = super().job(cohort, key_path) if self.measure == "rate" else self._prevalence().job(cohort, key_path)
+        return partial(with_ages_seen, job, cohort.named(self.over), self.condition(cohort, key_path))
 
-    def estimate(self, totals: Totals, cohort: Cohort, place: str) -> Findings:
-        measure, outcomes = self._measure, self.outcomes(cohort, place)
+    def estimate(self, totals: Totals, cohort: Cohort, key_path: str) -> Findings:
+        measure, outcomes = self._measure, self.outcomes(cohort, key_path)
         tallies = [totals[outcome] for outcome in outcomes]
-        over = cohort.named(self.over)
-        admitted = admitted_ages(over, self.condition(cohort, place), cohort)
-        alignment = Alignment.of(self.standard, over, tallies, self._ages, admitted, cohort, place)
-        notes = [*alignment.notes, *unseen_ages(alignment.variables, alignment.standard, totals, place)]
-        totals = self._counted_once(totals, alignment, cohort, place)
+        admitted = admitted_ages(cohort.named(self.over), self.condition(cohort, key_path), cohort)
+        alignment = self._alignment(tallies, cohort, key_path)
+        notes = [*alignment.notes, *unseen_ages(alignment.variables, alignment.standard, totals, key_path)]
+        totals = self._counted_once(totals, alignment, cohort, key_path)
         keys = [*self._moments, *self._rows]
         main, compared, strata = {}, {}, {}
         for outcome in outcomes:
             cells = self.timed(totals[outcome], cohort) if measure is RATE else totals[outcome]
-            table = Stratified.of(cells, keys, alignment, measure, place)
+            table = Stratified.of(cells, keys, alignment, measure, key_path)
             rows = self.timed(table.rows, cohort) if measure is RATE else table.rows
-            weighted = self._weighted(table, outcome, cohort, place)
+            weighted = self._weighted(table, outcome, cohort, key_path)
             main[outcome] = cohort.arranged(self._estimates(rows, weighted), self._rows)
             if self.exposure:
-                levels = Levels.of(cohort.splits[self.exposure], tallies, self.reference, f"{place} reference")
-                notes += levels.doubts(place)
+                levels = Levels.of(cohort.splits[self.exposure], tallies, self.reference, f"{key_path} reference")
+                notes += levels.doubts(key_path)
                 compared[outcome] = self._compared(rows, weighted, levels, cohort)
             if self.detail:
                 strata[outcome] = cohort.arranged(table.detail(keys, self._per), self._rows)
-            notes += table.notes(outcome, place)
+            notes += table.notes(outcome, key_path)
         unit = self.rate_unit if measure is RATE else "as proportions"
         limits = overlap([self._ages, *admitted.values()])
         ages = f" at ages {limits.name}" if limits else ""
@@ -159,6 +160,25 @@ class Standardize(Analysis):
         whole = self._table(main, shape, f"{what}, {unit}, with {self.limits}", self._rows)
         return Findings(whole, self._method(cohort, outcomes, ages), extras, notes)
 
+    def contributions(self, tables: Tables, cohort: Cohort, key_path: str) -> Contributions:
+        totals, over = cohort.sweep(self.job(cohort, key_path)), cohort.named(self.over)
+        tallies = [totals[outcome] for outcome in self.outcomes(cohort, key_path)]
+        alignment = self._alignment(tallies, cohort, key_path)
+        kept = pl.concat(
+            cells.filter(alignment.strata(cells, self._measure.summed, key_path)[1] >= 0) for cells in tallies
+        )
+        only = [Where(pl.col(s.name).is_in(kept[s.name].unique().implode(), nulls_equal=True), (s,)) for s in over]
+        if self.measure == "rate":
+            count = partial(self.time_at_risk, cohort, key_path, only=only)
+            return Contributions(
+                [count(self._rows), count([*self._rows, *self.over], contributions.STRATA)], list(tables)
+            )
+        coarser = None if self._moments else alignment.coarser_splits()
+        job = self._prevalence().each_person(
+            tables, cohort, key_path, [*cohort.named(self._rows), *(coarser or over)], only
+        )
+        return Contributions([partial(_also_as_strata, job)], list(tables))
+
     @property
     def _rows(self) -> list[str]:
         return list(dict.fromkeys([*self.by, *self.own_splits()["exposure"]]))
@@ -172,7 +192,7 @@ class Standardize(Analysis):
         return [AT] if self.at or self.every else []
 
     @property
-    def _measure(self) -> Quotient:
+    def _measure(self) -> StandardizedMeasure:
         return RATE if self.measure == "rate" else PROPORTION
 
     @property
@@ -186,26 +206,31 @@ class Standardize(Analysis):
         low, high = [*self.age_range, math.inf][:2]
         return age_band(low, high + 1)
 
+    def _alignment(self, tallies: Sequence[pl.DataFrame], cohort: Cohort, key_path: str) -> Alignment:
+        over = cohort.named(self.over)
+        admitted = admitted_ages(over, self.condition(cohort, key_path), cohort)
+        return Alignment.of(self.standard, over, tallies, self._ages, admitted, cohort, key_path)
+
     def _prevalence(self) -> Prevalence:
         keys: dict[str, Any] = {key: getattr(self, key) for key in ("outcome", "where", *_OF_PREVALENCE)}
         return Prevalence.model_validate(keys | {"by": [*self._rows, *self.over]})
 
-    def _counted_once(self, totals: Totals, alignment: Alignment, cohort: Cohort, place: str) -> Totals:
+    def _counted_once(self, totals: Totals, alignment: Alignment, cohort: Cohort, key_path: str) -> Totals:
         """Over a period, persons do not add across merged bands, as they pass from one to the next. So count anew."""
         if self.measure == "rate" or self._moments or (coarser := alignment.coarser_splits()) is None:
             return totals
-        splits, when = [*cohort.named(self._rows), *coarser], self._prevalence().when(cohort, place)
-        where = self.condition(cohort, place)
-        return cohort.sweep(partial(tally_prevalence, self.outcomes(cohort, place), splits, where, when))
+        splits, when = [*cohort.named(self._rows), *coarser], self._prevalence().when(cohort, key_path)
+        where = self.condition(cohort, key_path)
+        return cohort.sweep(partial(tally_prevalence, self.outcomes(cohort, key_path), splits, where, when))
 
-    def _weighted(self, table: Stratified, outcome: str, cohort: Cohort, place: str) -> Weighted:
+    def _weighted(self, table: Stratified, outcome: str, cohort: Cohort, key_path: str) -> Weighted:
         counts = (table.above, table.below, table.strata.weights)
         if self.measure == "prevalence":
             return WeightedProportions.of(*counts, self.confidence)
         rates = WeightedRates.of(*counts, self.ci_method or "fay_feuer", self.confidence)
         if not repeats(cohort, outcome) or table.rows.is_empty():
             return rates
-        splits, where = cohort.named([*self._rows, *self.over]), self.condition(cohort, place)
+        splits, where = cohort.named([*self._rows, *self.over]), self.condition(cohort, key_path)
         robust = sandwich(cohort, outcome, splits, where, table.scores())[:, 0, 0]
         return replace(rates, variance=np.maximum(rates.variance, robust))
 
@@ -268,3 +293,7 @@ class Standardize(Analysis):
                 "rates (Zou and Donner 2008)."
             )
         return text
+
+
+def _also_as_strata(job: PartsJob, batch: Batch) -> Parts:
+    return ((part, frame) for _, frame in job(batch) for part in (CELLS, contributions.STRATA))

@@ -22,13 +22,13 @@ class Merged(NamedTuple):
     theirs: dict[Any, int]
 
 
-def merge(axis: Axis, levels: Sequence[Any], column: Sequence[Any], within: Band | None, place: str) -> Merged:
+def merge(axis: Axis, levels: Sequence[Any], column: Sequence[Any], within: Band | None, key_path: str) -> Merged:
     """The finest strata that hold whole bands of both sides. Bands outside `within` are left out."""
-    ours, theirs = (_inside(bands, within, place) for bands in (axis.ours, axis.theirs))
+    ours, theirs = (_inside(bands, within, key_path) for bands in (axis.ours, axis.theirs))
     standard = sorted(theirs.values())
     # Bands that both sides have need no checking, and there can be thousands.
     different = sorted(set(ours.values()) - set(standard))
-    _refuse_crossing(axis.split.name, different, standard, place)
+    _refuse_crossing(axis.split.name, different, standard, key_path)
     cut = {band for own in different for band in standard if own.low < band.low < own.high}
     starts = [band for band in standard if band not in cut]
     lows = [band.low for band in starts]
@@ -46,24 +46,24 @@ def merge(axis: Axis, levels: Sequence[Any], column: Sequence[Any], within: Band
     others = [level for level in levels if level not in our]
     if unknown := [axis.name(level) for level in others if key(level) not in named and not within]:
         raise StudyError(
-            f'{place}: the standard has no weight for these levels of "{axis.split.name}": {listing(unknown)}. '
+            f'{key_path}: the standard has no weight for these levels of "{axis.split.name}": {listing(unknown)}. '
             f"It has {listing(names)}. Add them to the standard, or leave them out with where."
         )
     return Merged(axis, names, our | {level: LEFT_OUT if within else named[key(level)] for level in others}, their)
 
 
-def _inside(bands: Mapping[Any, Band], within: Band | None, place: str) -> dict[Any, Band]:
+def _inside(bands: Mapping[Any, Band], within: Band | None, key_path: str) -> dict[Any, Band]:
     if within is None:
         return dict(bands)
     if crossing := [band.name for band in bands.values() if within.meets(band) and not within.holds(band)]:
         raise StudyError(
-            f"{place} age_range: {within.name} cuts through {listing(crossing)}. "
+            f"{key_path} age_range: {within.name} cuts through {listing(crossing)}. "
             "Choose ages at which the bands of both the study and the standard begin and end."
         )
     return {level: band for level, band in bands.items() if within.holds(band)}
 
 
-def _refuse_crossing(name: str, ours: Sequence[Band], standard: Sequence[Band], place: str) -> None:
+def _refuse_crossing(name: str, ours: Sequence[Band], standard: Sequence[Band], key_path: str) -> None:
     crossing, outside = [], []
     for own in ours:
         met = [band for band in standard if band.meets(own)]
@@ -75,16 +75,16 @@ def _refuse_crossing(name: str, ours: Sequence[Band], standard: Sequence[Band], 
         crossing += [f"{own.name} and the standard's {band.name}" for band in crossed]
     if crossing:
         raise StudyError(
-            f'{place}: the bands of "{name}" cannot be aligned with the standard. These overlap in part: '
+            f'{key_path}: the bands of "{name}" cannot be aligned with the standard. These overlap in part: '
             f"{listing(crossing)}. Use breaks that the standard has, or a standard of your own."
         )
     if outside and standard:
         raise StudyError(
-            f'{place}: the standard does not cover these bands of "{name}": {listing(outside)}. '
+            f'{key_path}: the standard does not cover these bands of "{name}": {listing(outside)}. '
             f"It has {listing(band.name for band in standard)}. Leave them out with age_range or where."
         )
     if outside:
-        raise StudyError(f'{place}: the standard has no bands to match those of "{name}": {listing(outside)}.')
+        raise StudyError(f'{key_path}: the standard has no bands to match those of "{name}": {listing(outside)}.')
 
 
 def _spanning(bands: Sequence[Band]) -> str:

@@ -16,7 +16,7 @@ from persontime.notes import Note
 from persontime.stats.arrays import divide
 
 
-class Quotient(NamedTuple):
+class StandardizedMeasure(NamedTuple):
     """The columns of a quotient, and the one of whole numbers that its denominator is added in."""
 
     name: str
@@ -26,15 +26,15 @@ class Quotient(NamedTuple):
     summed: str
 
 
-RATE = Quotient("rate", "Rates", "events", "person_time", TICKS)
-PROPORTION = Quotient("prevalence", "Prevalence", "cases", "persons", "persons")
+RATE = StandardizedMeasure("rate", "Rates", "events", "person_time", TICKS)
+PROPORTION = StandardizedMeasure("prevalence", "Prevalence", "cases", "persons", "persons")
 
 
 @dataclass(frozen=True, eq=False)
 class Stratified:
     """The cells, each with its group and stratum; a row for each group; and the sums as [group, stratum]."""
 
-    measure: Quotient
+    measure: StandardizedMeasure
     strata: Strata
     cells: pl.DataFrame
     group: Ints
@@ -44,9 +44,11 @@ class Stratified:
     below: Floats
 
     @classmethod
-    def of(cls, cells: pl.DataFrame, keys: Sequence[str], alignment: Alignment, measure: Quotient, place: str) -> Self:
+    def of(
+        cls, cells: pl.DataFrame, keys: Sequence[str], alignment: Alignment, measure: StandardizedMeasure, key_path: str
+    ) -> Self:
         """The tables of a tally, whose groups are the combinations of `keys`."""
-        strata, stratum = alignment.strata(cells, measure.below, place)
+        strata, stratum = alignment.strata(cells, measure.below, key_path)
         cells, stratum = cells.filter(stratum >= 0), stratum[stratum >= 0]
         rows, group = grouped(cells, keys, [measure.above, measure.summed])
         above, below = np.zeros((2, rows.height, len(strata.weights)))
@@ -75,14 +77,14 @@ class Stratified:
             ]
         )
 
-    def notes(self, outcome: str, place: str) -> list[Note]:
+    def notes(self, outcome: str, key_path: str) -> list[Note]:
         """Names the strata that have weight but nobody in them."""
         empty = ((self.below == 0) & (self.strata.weights > 0)).sum(axis=0)
         nothing = "no person-time" if self.measure is RATE else "no persons"
         notes = []
         for strata, where in ((empty == self.rows.height, ""), (empty < self.rows.height, " in some groups")):
             if names := "; ".join(self.strata.name(n) for n in np.flatnonzero(strata & (empty > 0)).tolist()):
-                said = f'{place}: for "{outcome}", these bands have weight but {nothing}{where}, and count as 0'
+                said = f'{key_path}: for "{outcome}", these bands have weight but {nothing}{where}, and count as 0'
                 advice = "That lowers the result. Use age_range, or wider bands."
                 notes.append(Note.of("empty_band", f"{said}: {names}. {advice}", warning=True))
         return notes

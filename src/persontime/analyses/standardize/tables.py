@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from persontime.analyses.shared.tables import COMPARISON
 from persontime.tables.measure import Measure
+from persontime.tables.protection import RATE, TIME_AT_RISK, Protection
 from persontime.tables.shape import Shape
 
 STANDARDIZED = Shape(
@@ -12,6 +13,7 @@ STANDARDIZED = Shape(
     times=("person_time",),
     estimates=("crude", "rate", "lower", "upper"),
     measure=lambda view: Measure(view, "rate", "standardized rate", view.rate_unit),
+    protection=Protection((TIME_AT_RISK,), quotients=(replace(RATE, columns=("crude",), is_crude=True),)),
 )
 PREVALENCE_COMPARISON = replace(COMPARISON, name="compare_risks")
 STRATA = Shape(

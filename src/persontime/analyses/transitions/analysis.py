@@ -1,6 +1,7 @@
 """A multi-state model: the rate of each move, the time in each state, and who is where at chosen times."""
 
 from collections.abc import Iterator
+from functools import partial
 from typing import ClassVar, Literal, Self
 
 import numpy as np
@@ -8,6 +9,7 @@ import polars as pl
 from pydantic import model_validator
 
 from persontime.analyses.analysis import Analysis
+from persontime.analyses.contributions import CELLS, Contributions, Parts, Tables, tallies_by_person
 from persontime.analyses.findings import Findings
 from persontime.analyses.follow_up.steps import ENDED_IN_GAP, Times, refuse_changing_groups, taken_at_entry, total_steps
 from persontime.analyses.rates.analysis import RATE_LIMITS, with_rates
@@ -15,10 +17,10 @@ from persontime.analyses.shared.shares import refuse_cells, share_table
 from persontime.analyses.transitions import occupation
 from persontime.analyses.transitions.stays import FROM, TO, Stays
 from persontime.analyses.transitions.tables import OCCUPATION, STATE_TIME, TRANSITIONS
+from persontime.cohort.batch import Batch, Job
 from persontime.cohort.cohort import Cohort
-from persontime.cohort.execution import Job
 from persontime.cohort.splits.states import StatesSplit
-from persontime.cohort.tallies import Totals, summed
+from persontime.cohort.tallies import TICKS, Totals, summed
 from persontime.errors import StudyError, did_you_mean
 from persontime.notes import Note
 from persontime.stats.arrays import divide
@@ -45,15 +47,15 @@ class Transitions(Analysis):
             raise KeyMistake("outcome", "does not apply, as the moves between states are the events. Remove it.")
         return self
 
-    def job(self, cohort: Cohort, place: str) -> Job:
-        refuse_cells(cohort, place, 'Use kind = "rates", with the states in by.')
-        where = self.condition(cohort, place)
+    def job(self, cohort: Cohort, key_path: str) -> Job:
+        refuse_cells(cohort, key_path, 'Use kind = "rates", with the states in by.')
+        where = self.condition(cohort, key_path)
         if self.times:
-            refuse_changing_groups(cohort, self.by, where, f"{place} times", "state occupation")
-        return Stays(self._model(cohort, place), cohort.named(self.by), where, steps=bool(self.times))
+            refuse_changing_groups(cohort, self.by, where, f"{key_path} times", "state occupation")
+        return Stays(self._model(cohort, key_path), cohort.named(self.by), where, steps=bool(self.times))
 
-    def estimate(self, totals: Totals, cohort: Cohort, place: str) -> Findings:
-        model, stays = self._model(cohort, place), self.timed(totals["stays"], cohort).drop("events")
+    def estimate(self, totals: Totals, cohort: Cohort, key_path: str) -> Findings:
+        model, stays = self._model(cohort, key_path), self.timed(totals["stays"], cohort).drop("events")
         moves = totals["moves"].select(*self.by, FROM, TO, "events")
         rates = cohort.arranged(_in_order(self._each_move(stays, moves), model, [FROM, TO]), self.by)
         table = self.table(
@@ -77,11 +79,15 @@ class Transitions(Analysis):
             method += " State occupation was estimated as by Aalen and Johansen (1978), with log-log limits."
         return Findings(table, method, extras, list(_notes(totals, model)))
 
-    def _model(self, cohort: Cohort, place: str) -> StatesSplit:
+    def contributions(self, tables: Tables, cohort: Cohort, key_path: str) -> Contributions:
+        job = self.model_copy(update={"times": None}).job(cohort, key_path)
+        return Contributions([partial(_stays_by_person, job)], ci_method=self.ci_method)
+
+    def _model(self, cohort: Cohort, key_path: str) -> StatesSplit:
         model, known = cohort.splits.get(self.states), cohort.design.states
         if not isinstance(model, StatesSplit):
             fix = did_you_mean(self.states, known) if known else "Add it, with initial and a source for each state."
-            raise StudyError(f"{place} states: there is no [states.{self.states}]. {fix}")
+            raise StudyError(f"{key_path} states: there is no [states.{self.states}]. {fix}")
         return model
 
     def _each_move(self, stays: pl.DataFrame, moves: pl.DataFrame) -> pl.DataFrame:
@@ -134,3 +140,11 @@ def _notes(totals: Totals, model: StatesSplit) -> Iterator[Note]:
             yield Note.of("unreached_state", said)
     if totals["moves"].is_empty() and not totals["stays"].is_empty():
         yield Note.of("no_moves", f"{about}: nobody moves during follow-up, so there are no rates.")
+
+
+def _stays_by_person(job: Job, batch: Batch) -> Parts:
+    """The time in each state, and the moves out of it."""
+    frames = tallies_by_person(job, batch)
+    yield CELLS, frames["stays"].with_columns(state="from")
+    yield "moves", frames["moves"].with_columns(state="from").drop("persons", TICKS)
+    yield "everyone", frames["everyone"]

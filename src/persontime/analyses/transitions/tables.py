@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from persontime.analyses.rates.tables import RATES
 from persontime.tables.measure import Measure
+from persontime.tables.protection import RATE, TIME_AT_RISK, CellColumns, Protection
 from persontime.tables.sentences import MOST_TOLD, more, spread
 from persontime.tables.shape import GENERAL_PLOTS, Shape
 from persontime.tables.view import TableView, parts
@@ -25,6 +26,10 @@ TRANSITIONS = replace(
     measure=lambda view: Measure(view, "rate", "rate", view.rate_unit, ("from", "to")),
     sentences=_sentences,
     plots=("states", *GENERAL_PLOTS),
+    protection=Protection(
+        (CellColumns("events", part="moves", keys=("from", "to")), replace(TIME_AT_RISK, events=None, keys=("from",))),
+        quotients=(RATE,),
+    ),
 )
 STATE_TIME = Shape(
     "state_time",
@@ -32,6 +37,13 @@ STATE_TIME = Shape(
     counts=("persons", "events"),
     times=("person_time",),
     estimates=("mean_duration", "mean_stay", "lower", "upper"),
+    protection=Protection(
+        (
+            CellColumns("events", part="moves", keys=("state",)),
+            replace(TIME_AT_RISK, events=None, keys=("state",)),
+            CellColumns(part="everyone", implied="persons"),
+        )
+    ),
 )
 OCCUPATION = Shape(
     "state_occupation",

@@ -6,8 +6,9 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from persontime.cohort.batch import Batch
-from persontime.cohort.cohort import Cohort
-from persontime.cohort.fields import time_fields
+from persontime.cohort.loading.fields import time_fields
+from persontime.cohort.loading.inputs import Inputs
+from persontime.cohort.plan import Plan
 from persontime.notes import Note
 
 _FIRST_YEAR, _LAST_YEAR = 1850, 2100
@@ -37,14 +38,14 @@ def count(batch: Batch) -> Iterator[tuple[str, str, int]]:
                 yield f"{section}/{name}", form, int((fits & (rest >= _FIRST_YEAR) & (rest <= _LAST_YEAR)).sum())
 
 
-def warnings(counts: Mapping[str, Mapping[str, int]], cohort: Cohort) -> Iterator[Note]:
+def warnings(counts: Mapping[str, Mapping[str, int]], plan: Plan, inputs: Inputs) -> Iterator[Note]:
     """One warning for each table and format, on the columns in which nearly all values fit it."""
-    weekly = cohort.timeline.unit == "weeks"
+    weekly = plan.timeline.unit == "weeks"
     forms = ("%G%V" if weekly else "%Y%m", "%Y%m%d")
     columns: dict[tuple[str, str], dict[str, int]] = defaultdict(dict)
     for subject, found in counts.items():
         section, _, name = subject.rpartition("/")
-        read = cohort.inputs[section]
+        read = inputs[section]
         for form in forms:
             if found.get(form, 0) > _NEARLY_ALL * (found["values"] - found.get("codes", 0)):
                 own = columns[section if read.source.has_table else "persons", form]
@@ -53,8 +54,8 @@ def warnings(counts: Mapping[str, Mapping[str, int]], cohort: Cohort) -> Iterato
     for (section, form), own in columns.items():
         yield Note.of(
             "dates_as_numbers",
-            f"{cohort.inputs[section].table.name}: the times in {' and '.join(sorted(own))} look like dates, but are "
-            f"subtracted as numbers of {cohort.timeline.unit}, which is wrong across the turn of a month or year. "
+            f"{inputs[section].table.name}: the times in {' and '.join(sorted(own))} look like dates, but are "
+            f"subtracted as numbers of {plan.timeline.unit}, which is wrong across the turn of a month or year. "
             "Values: ",
             sum(own.values()),
             f'. Remove unit from [time], and add date_format = "{form}" under [{section}].',

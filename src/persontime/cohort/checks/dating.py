@@ -9,13 +9,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import polars as pl
 
-from persontime.cohort.inputs import PERSONS, Input
+from persontime.cohort.loading.inputs import PERSONS, Input
 from persontime.cohort.timeline import Timeline
 from persontime.engine.arrays import NEVER, Ints, Mask
 from persontime.errors import StudyError
-from persontime.sources import Field, Table
+from persontime.sources import Field, SourceTable
+from persontime.sources.names import matching
 from persontime.sources.samples import ID, may_hold_dates, with_rows
-from persontime.sources.scan import matching
 from persontime.study.records import Outcome
 
 STARTS = ("at", "start")
@@ -31,25 +31,25 @@ class Dated(NamedTuple):
     until_known: Any
 
 
-class Reading(NamedTuple):
+class ColumnUse(NamedTuple):
     """A place in the study that reads one of a table's own columns, `by_name` or in an expression."""
 
-    place: str
+    key_path: str
     section: str
     key: str
     column: str
     by_name: bool = False
 
 
-def readings_of(read: Input) -> Iterator[Reading]:
+def readings_of(read: Input) -> Iterator[ColumnUse]:
     """Each column that each key of a section reads."""
     where = [Field("condition", read.source.where, "where")] if read.source.where else []
     for field in (each for each in [*where, *read.fields.values()] if each.role != "id"):
         for column in read.table.columns_in(field.expression):
             by_name = matching(str(field.expression).strip('"'), [column]) != []
             key = "bridge" if by_name and field.key == "start" and getattr(read.source, "bridge", None) else field.key
-            place = "[population] where" if key == "population.where" else f"[{read.section}] {key}"
-            yield Reading(place, read.section, field.key, column, by_name)
+            key_path = "[population] where" if key == "population.where" else f"[{read.section}] {key}"
+            yield ColumnUse(key_path, read.section, field.key, column, by_name)
 
 
 @dataclass(frozen=True)
@@ -72,7 +72,7 @@ class Dating:
             found |= {name: dated for name in names if name not in found and (dated := find(name))}
         return found
 
-    def dates(self, read: Input) -> dict[Reading, Ints]:
+    def dates(self, read: Input) -> dict[ColumnUse, Ints]:
         """When each reading of a section becomes known. The earliest `at` or `start` is the date of a record."""
         dates = {each: self.columns[each.column].known for each in readings_of(read) if each.column in self.columns}
         starts = [each for each in dates if each.key in STARTS]
@@ -83,15 +83,15 @@ class Dating:
             for name in (name for name in self.rows.columns if name not in passed and self._varies(name)):
                 if (time := self._as_time(name)) and time.until_known is not None:
                     dates = {each: known for each, known in dates.items() if each not in starts}
-                    dates[Reading(f"[{read.section}]", read.section, "at", name, True)] = time.known
+                    dates[ColumnUse(f"[{read.section}]", read.section, "at", name, True)] = time.known
         return dates
 
     @cached_property
-    def _readings(self) -> list[Reading]:
+    def _readings(self) -> list[ColumnUse]:
         return [each for read in self.reads for each in readings_of(read)]
 
     @cached_property
-    def _table(self) -> Table:
+    def _table(self) -> SourceTable:
         return with_rows(self.reads[0].table, self.rows)
 
     @cached_property
@@ -103,11 +103,11 @@ class Dating:
     def _bounds(self) -> dict[str, list[Ints]]:
         return {key: [self._ticks(each) for _, each, _ in self._times if each.key == key] for key in ("entry", "exit")}
 
-    def _read(self, field: Field, table: Table | None = None) -> pl.DataFrame:
+    def _read(self, field: Field, table: SourceTable | None = None) -> pl.DataFrame:
         source = self.reads[0].source.model_copy(update={"where": None})
         return (table or self._table).rows(source, self.reads[0].section, {"value": field}).collect()
 
-    def _ticks(self, field: Field, table: Table | None = None) -> Ints:
+    def _ticks(self, field: Field, table: SourceTable | None = None) -> Ints:
         return self.timeline.ticks(self._read(field, table)["value"], -NEVER)[0]
 
     def _own(self, name: str, role: Any) -> pl.DataFrame:

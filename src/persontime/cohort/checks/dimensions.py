@@ -8,10 +8,10 @@ from typing import Self
 import numpy as np
 import polars as pl
 
-from persontime.cohort.fields import column_field
+from persontime.cohort.loading.fields import column_field
 from persontime.engine.arrays import Ints
 from persontime.errors import StudyError
-from persontime.sources import Field, Table, reading
+from persontime.sources import Field, SourceTable, reading
 from persontime.study.cells import Cells
 
 
@@ -27,7 +27,7 @@ class Dimensions:
     keys: Mapping[str, Ints]
 
     @classmethod
-    def read(cls, table: Table, section: Cells, amounts: pl.DataFrame) -> Self:
+    def read(cls, table: SourceTable, section: Cells, amounts: pl.DataFrame) -> Self:
         """The levels of the rows whose amounts are given."""
         counted = (section.events, section.person_time, section.population)
         taken = {column for each in counted if each is not None for column in table.columns_in(each)}

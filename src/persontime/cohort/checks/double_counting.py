@@ -9,7 +9,7 @@ import polars as pl
 
 from persontime.cohort.checks.dimensions import Dimensions
 from persontime.cohort.checks.totals import Crosstab, named_totals
-from persontime.cohort.fields import column_field
+from persontime.cohort.loading.fields import column_field
 from persontime.notes import Note
 
 _MOST_NAMED = 8
@@ -39,26 +39,26 @@ def double_counting(table: str, dimensions: Dimensions) -> tuple[list[Note], lis
     """The warnings on totals, and the populations that earn one if an analysis adds them."""
     notes, shared, rows = [], [], dimensions.rows
     for column in dimensions.columns if rows.height else ():
-        levels, place = rows[column_field(column)], f'{table}, column "{column}"'
+        levels, position = rows[column_field(column)], f'{table}, column "{column}"'
         named = [] if levels.dtype.is_numeric() else named_totals(levels, rows["events"])
         strata = dimensions.strata(column) if column in dimensions.keys else None
         totals = sorted({*named, *(() if strata is None else Crosstab.of(strata).totals())})
-        on_totals = list(_on_totals(place, levels, totals))
+        on_totals = list(_on_totals(position, levels, totals))
         if strata is not None and (repeats := _repeats(column, strata)).height:
             # All causes beside each cause is an ordinary table, as long as they are kept apart.
-            warnings = [*on_totals, _on_repeats(place, column, repeats.height)]
+            warnings = [*on_totals, _on_repeats(position, column, repeats.height)]
             shared.append(SharedPopulation(repeats.select("row", _stratum="stratum"), warnings))
         else:
             notes += on_totals
     return notes or list(_on_a_grand_total(table, dimensions, shared)), shared
 
 
-def _on_totals(place: str, levels: pl.Series, totals: Sequence[str]) -> Iterator[Note]:
+def _on_totals(key_path: str, levels: pl.Series, totals: Sequence[str]) -> Iterator[Note]:
     if totals:
         names = [f'"{total}"' if total else "an empty cell" for total in totals]
         listed = ", ".join(names[:_MOST_NAMED]) + (" and more" if len(names) > _MOST_NAMED else "")
         rows = levels.cast(pl.String).fill_null("").is_in(totals).sum()
-        yield _leave_out(f"{place}: rows with {listed} look like totals of other rows ({rows:,} of {len(levels):,})")
+        yield _leave_out(f"{key_path}: rows with {listed} look like totals of other rows ({rows:,} of {len(levels):,})")
 
 
 def _on_a_grand_total(table: str, dimensions: Dimensions, shared: Sequence[SharedPopulation]) -> Iterator[Note]:
@@ -97,10 +97,11 @@ def _are_periods(levels: pl.Series) -> bool:
     return 2 * levels.cast(pl.String).str.contains(_PERIOD).sum() > len(levels)
 
 
-def _on_repeats(place: str, column: str, rows: int) -> Note:
+def _on_repeats(key_path: str, column: str, rows: int) -> Note:
     return Note.of(
         "shared_population",
-        f"{place}: the same denominator is repeated for each level ({rows:,} rows), and an analysis adds those rows, "
+        f"{key_path}: the same denominator is repeated for each level ({rows:,} rows), and an "
+        "analysis adds those rows, "
         f'so person-time counts several times and rates are too low. Add "{column}" to by, or keep one level with '
         "where. For all levels together, add up their events in the table, and give each denominator once.",
         warning=True,

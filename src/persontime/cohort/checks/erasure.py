@@ -9,9 +9,9 @@ import polars as pl
 
 from persontime.cohort.batch import Batch
 from persontime.cohort.checks.dating import STARTS, Dating, readings_of
-from persontime.cohort.fields import fields_of
-from persontime.cohort.inputs import PERSONS, Input, Inputs
-from persontime.cohort.partition import BatchRows
+from persontime.cohort.loading.fields import fields_of
+from persontime.cohort.loading.inputs import PERSONS, Input, Inputs
+from persontime.cohort.loading.partition import RawBatch
 from persontime.cohort.plan import Plan
 from persontime.cohort.tallies import PERSON
 from persontime.engine.arrays import NEVER, zeros
@@ -47,7 +47,7 @@ class Erasure:
         rows = self._rows(replace(everyone, fields={**persons.fields, **kept}))
         self.kept = rows["kept"].fill_null(False).to_numpy()
         records = {section: self._rows(read) for section, read in inputs.records.items()}
-        self.batch = Batch(self._closed(plan), BatchRows(rows, zeros(0), records))
+        self.batch = Batch(self._closed(plan), RawBatch(rows, zeros(0), records))
 
     def _choose_copies(self) -> pl.DataFrame:
         """As many as the budget of rows allows. Each column gets its turn, so that rare ones are tested too."""

@@ -1,17 +1,16 @@
 """A study looks ahead if what it says of a person at some time changes when every later date is erased."""
 
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
 
-from persontime.cohort.batch import Where
-from persontime.cohort.checks.dating import Reading, readings_of
+from persontime.cohort.checks.dating import ColumnUse, readings_of
 from persontime.cohort.checks.erasure import Erasure
-from persontime.cohort.cohort import Cohort
-from persontime.cohort.inputs import PERSONS
+from persontime.cohort.cohort import Cohort, SplitUse
+from persontime.cohort.loading.inputs import PERSONS, Inputs
 from persontime.cohort.plan import Rule
 from persontime.cohort.splits.catalog import declared_splits
 from persontime.cohort.splits.compared import Compared
@@ -21,8 +20,7 @@ from persontime.engine.tracks import Steps, label
 from persontime.errors import StudyError
 from persontime.notes import Note
 
-# The splits that an analysis shows, each with the place that names it, and the analysis's condition.
-SplitUse = tuple[Mapping[str, str], Where | None]
+# The splits that an analysis shows, each with the key path that names it, and the analysis's condition.
 _LANDMARK = "start follow-up once it is known, with [population] landmark"
 
 
@@ -30,14 +28,14 @@ class _Change(NamedTuple):
     """Time of which erasing changes the answer, and the readings that can have caused it."""
 
     spans: Spans
-    readings: list[Reading]
+    readings: list[ColumnUse]
     verb: str
 
 
-def look_ahead_warnings(cohort: Cohort, uses: Sequence[SplitUse]) -> list[Note]:
+def look_ahead_warnings(cohort: Cohort, inputs: Inputs, uses: Sequence[SplitUse]) -> list[Note]:
     """A warning for each place in the study that looks ahead."""
     try:
-        test = _Comparison(cohort, Erasure(cohort.plan, cohort.inputs))
+        test = _Comparison(cohort, Erasure(cohort.plan, inputs))
         changes = [change for change in (*test.of_risk(), *test.of_levels(uses)) if len(change.spans)]
     except StudyError:
         # The study itself ran, so an expression that fails on erased rows is no mistake of the user's.
@@ -47,10 +45,10 @@ def look_ahead_warnings(cohort: Cohort, uses: Sequence[SplitUse]) -> list[Note]:
         cause = test.cause(change)
         # A share would give away a small count.
         extent = [] if cohort.design.disclosure else test.extent(change.spans)
-        notes.setdefault(cause.place, _warning(cause, change.verb, extent, cohort))
+        notes.setdefault(cause.key_path, _warning(cause, change.verb, extent, inputs))
     # Bridged gaps can be too rare for a sample, but a bridge on an exposure always looks ahead.
-    for cause in (r for r in test.readings if r.place.endswith("] bridge") and r.section.startswith("exposures")):
-        notes.setdefault(cause.place, _warning(cause, "grouped", [], cohort))
+    for cause in (r for r in test.readings if r.key_path.endswith("] bridge") and r.section.startswith("exposures")):
+        notes.setdefault(cause.key_path, _warning(cause, "grouped", [], inputs))
     return list(notes.values())
 
 
@@ -75,7 +73,7 @@ class _Comparison:
                 changed = self._differing(self._after(rules[:count])).inside(left)
                 left = left.where(~np.isin(left.person, changed.person))
                 places = (f"[{rule.section}]", f"[population] {rule.name}") if count else ("[persons]", "[observation]")
-                readings = [r for r in self.readings if r.place.startswith(places) and r.key != "by"]
+                readings = [r for r in self.readings if r.key_path.startswith(places) and r.key != "by"]
                 yield _Change(changed, readings, "chosen")
 
     def of_levels(self, uses: Sequence[SplitUse]) -> Iterator[_Change]:
@@ -88,13 +86,13 @@ class _Comparison:
             assert where
             chosen, tested = self.batch.select(alike, where), [split.name for split in where.named]
             always = {name: "" for name in always if name not in [*places, *tested]}
-            yield from (self._relabeled(splits[name], place, chosen, "grouped") for name, place in places.items())
-            for change in (self._relabeled(split, where.place, alike, "chosen") for split in where.splits):
+            yield from (self._relabeled(splits[name], key_path, chosen, "grouped") for name, key_path in places.items())
+            for change in (self._relabeled(split, where.key_path, alike, "chosen") for split in where.splits):
                 yield change._replace(spans=change.spans.inside(self._differing(chosen)))
-        always |= {name: place for places, where in uses[::-1] if not where for name, place in places.items()}
-        yield from (self._relabeled(splits[name], place, alike, "grouped") for name, place in always.items())
+        always |= {name: key_path for places, where in uses[::-1] if not where for name, key_path in places.items()}
+        yield from (self._relabeled(splits[name], key_path, alike, "grouped") for name, key_path in always.items())
 
-    def cause(self, change: _Change) -> Reading:
+    def cause(self, change: _Change) -> ColumnUse:
         """The reading whose date most often comes next while the answers differ. An expression goes before a name."""
         copies = self.tested.locate(change.spans.person, change.spans.start)
         coming = Counter(self.erasure.copies["columns"][copies].explode())
@@ -133,15 +131,15 @@ class _Comparison:
         real, known = self._real(spans), self._as_known(spans)
         return real.outside(known).union(known.outside(real))
 
-    def _relabeled(self, split: Split, place: str, spans: Spans, verb: str) -> _Change:
+    def _relabeled(self, split: Split, key_path: str, spans: Spans, verb: str) -> _Change:
         track, name = self.batch.coding(split).track, (split.original if isinstance(split, Compared) else split).name
         known = label(spans.between(self.tested.start, self.tested.stop), [track])
         both = label(self._real(spans), [Steps(self._as_known(known.spans), known.values[0], otherwise=-1), track])
         readings = [reading for reading in self.readings if reading.section.split(".")[1:2] == [name]]
         if name not in declared_splits(self.cohort.design):
             columns = self.cohort.table.columns_in(name)
-            place += "" if columns == [name] else f': "{name}"'
-            readings = [Reading(place, PERSONS, "by", column) for column in columns]
+            key_path += "" if columns == [name] else f': "{name}"'
+            readings = [ColumnUse(key_path, PERSONS, "by", column) for column in columns]
         return _Change(both.spans.where((both.values[0] != both.values[1]) & (both.values[0] >= 0)), readings, verb)
 
 
@@ -149,18 +147,18 @@ def _percent(share: float) -> str:
     return f"{100 * share:.2g}%" if share < 0.995 else "100%"
 
 
-def _warning(cause: Reading, verb: str, extent: Sequence[str | int | float], cohort: Cohort) -> Note:
-    place, column = cause.place, f'"{cause.column}"'
-    if place.endswith("] bridge"):
-        fault = f"{place} fills a gap only for those who live to the next {column}, which makes immortal time."
+def _warning(cause: ColumnUse, verb: str, extent: Sequence[str | int | float], inputs: Inputs) -> Note:
+    key_path, column = cause.key_path, f'"{cause.column}"'
+    if key_path.endswith("] bridge"):
+        fault = f"{key_path} fills a gap only for those who live to the next {column}, which makes immortal time."
         return Note.of("bridge", fault, *extent, " Use grace instead, which extends every period alike.", warning=True)
-    own = [each for read in cohort.inputs for each in readings_of(read) if each.column == cause.column]
+    own = [each for read in inputs for each in readings_of(read) if each.column == cause.column]
     timed = [each.section for each in own if each.section.startswith("exposures") and not each.by_name]
     ending = [each for each in own if each.section.startswith(("outcomes", "censor", "competing"))]
     if any(each.key == "exit" or (each in ending and each.section != cause.section) for each in own):
         remedy = "Remove it, as time at risk already allows for how follow-up ends"
     elif cause.section != PERSONS:
-        key = "start" if "start" in cohort.inputs[cause.section].fields else "at"
+        key = "start" if "start" in inputs[cause.section].fields else "at"
         remedy = f"Let it take effect no earlier than that, as with {key} = {column}"
     elif cause.key == "by" and timed:
         remedy = f"Split by [{timed[0]}] instead, which changes on that date"
@@ -170,6 +168,6 @@ def _warning(cause: Reading, verb: str, extent: Sequence[str | int | float], coh
         remedy = (
             f"Count time until then with [censor.NAME] at = {column}, or after with [require.NAME] start = {column}"
         )
-    fault = f"{place} uses {column} before it is known. Persons are {verb} by their future, which biases the rates."
+    fault = f"{key_path} uses {column} before it is known. Persons are {verb} by their future, which biases the rates."
     planned = f"If it is planned, add known_in_advance = [{column}] under [{cause.section}]."
     return Note.of("look_ahead", fault, *extent, f" {remedy}; or {_LANDMARK}. {planned}", warning=True)

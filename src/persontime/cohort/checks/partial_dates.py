@@ -7,11 +7,12 @@ import numpy as np
 import polars as pl
 
 from persontime.cohort.batch import Batch
-from persontime.cohort.cohort import Cohort
+from persontime.cohort.loading.inputs import Inputs
+from persontime.cohort.plan import Plan
 from persontime.engine.arrays import Ints
 from persontime.notes import Note
-from persontime.sources.dates import known_to
-from persontime.sources.scan import matching
+from persontime.sources.names import matching
+from persontime.sources.values.dates import known_to
 
 _GROUPS = ("outcomes.", "censor.", "competing.", "states.")
 _SPANS = {"year": "1y", "month": "1mo"}
@@ -58,7 +59,7 @@ def _in_doubt(batch: Batch, person: Ints, days: pl.Series, span: str) -> int:
     return int((enters | ((start < last) & (last < batch.timeline.ends(at)))).sum())
 
 
-def warnings(counts: Mapping[str, Mapping[str, int]], cohort: Cohort) -> Iterator[Note]:
+def warnings(counts: Mapping[str, Mapping[str, int]], plan: Plan, inputs: Inputs) -> Iterator[Note]:
     """A warning for each column whose dates are all partial, if that can change whether a record counts."""
     for subject, found in counts.items():
         if "real" in found:
@@ -67,9 +68,9 @@ def warnings(counts: Mapping[str, Mapping[str, int]], cohort: Cohort) -> Iterato
         records = {date.fromisoformat(day): number for day, number in found.items() if day not in _SPANS}
         # A rule's one date, such as the close of a register, is no sign however many persons have it.
         sample = sum(records.values()) if section.startswith("outcomes.") else len(records)
-        span = _span_shown(list(records), sample) or _span_stated(cohort, section, name)
+        span = _span_shown(list(records), sample) or _span_stated(inputs, section, name)
         if span and found[span]:
-            column = cohort.inputs[section].fields[name].expression
+            column = inputs[section].fields[name].expression
             first_day = f"COLUMN - {'DAY(COLUMN)' if span == 'month' else 'EXTRACT(DOY FROM COLUMN)'} + 1"
             yield Note.of(
                 "partial_dates",
@@ -90,9 +91,9 @@ def _span_shown(days: list[date], sample: int) -> str | None:
     return "year" if len(in_year) == 1 and in_year <= _DAYS_OF_A_YEAR else "month"
 
 
-def _span_stated(cohort: Cohort, section: str, name: str) -> str | None:
-    read = cohort.inputs[section]
-    form = (read.source if read.source.has_table else cohort.inputs.persons.source).date_format
+def _span_stated(inputs: Inputs, section: str, name: str) -> str | None:
+    read = inputs[section]
+    form = (read.source if read.source.has_table else inputs.persons.source).date_format
     if isinstance(form, dict):
         columns = read.table.columns_in(read.fields[name].expression)
         form = next((form[key] for column in columns for key in matching(column, form)), None)

@@ -7,7 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from persontime.cohort.batch import Batch
-from persontime.cohort.cohort import Cohort
+from persontime.cohort.loading.inputs import Inputs
+from persontime.cohort.plan import Plan
 from persontime.cohort.timeline import Timeline
 from persontime.engine.arrays import NEVER, Ints, Mask
 from persontime.engine.clocks import month_starts
@@ -26,7 +27,7 @@ def count(batch: Batch) -> Iterator[tuple[str, str, int]]:
         if not (isinstance(section, Periods | Outcome) and timeline.has_months and (months := _months_in(section))):
             continue
         if isinstance(section, Periods):
-            rows, covered = records.histories[name].rows, records.histories[name].covered
+            rows, covered = records.period_sources[name].rows, records.period_sources[name].covered
         else:
             read = records.outcomes[name]
             rows = Spans(batch.size, read.person, read.at, read.recovered)
@@ -45,9 +46,9 @@ def count(batch: Batch) -> Iterator[tuple[str, str, int]]:
         yield name, "missed", int((short if getattr(section, "grace", None) else short | long).sum())
 
 
-def warnings(counts: Mapping[str, Mapping[str, int]], cohort: Cohort) -> Iterator[Note]:
+def warnings(counts: Mapping[str, Mapping[str, int]], plan: Plan, inputs: Inputs) -> Iterator[Note]:
     """Quiet unless most rows keep to the calendar, as a window of 30 days after any date means just that."""
-    for name, section in cohort.design.record_sources():
+    for name, section in plan.design.record_sources():
         if not (isinstance(section, Periods | Outcome) and (found := counts.get(name))):
             continue
         months = _months_in(section)

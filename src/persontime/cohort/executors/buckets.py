@@ -9,9 +9,9 @@ from typing import Self
 import numpy as np
 import polars as pl
 
-from persontime.cohort.execution import new_partition
-from persontime.cohort.inputs import Inputs
-from persontime.cohort.partition import Partition
+from persontime.cohort.executors.sweeping import new_partition
+from persontime.cohort.loading.inputs import Inputs
+from persontime.cohort.loading.partition import Partition
 from persontime.cohort.resources import Resources
 from persontime.engine.arrays import Ints
 from persontime.engine.ordering import order_by_group

@@ -7,10 +7,10 @@ from typing import Protocol
 
 import polars as pl
 
-from persontime.cohort.execution import Job
+from persontime.cohort.batch import Job
 from persontime.cohort.executors.disk import OnDisk
 from persontime.cohort.executors.memory import InMemory
-from persontime.cohort.inputs import PERSONS, Input, Inputs
+from persontime.cohort.loading.inputs import PERSONS, Input, Inputs
 from persontime.cohort.plan import Plan
 from persontime.cohort.resources import Resources
 from persontime.cohort.tallies import Tallies
@@ -19,7 +19,7 @@ from persontime.sources import reading
 _MEGABYTE = 1 << 20
 # What the libraries take, and what each thread takes for its batch.
 _BASE_BYTES, _THREAD_BYTES = 700 * _MEGABYTE, 300 * _MEGABYTE
-# Rows are held once as read and once as dealt, beside an index of the persons.
+# Rows are held once as read and once as divided into batches, beside an index of the persons.
 _COPIES = 3
 # Typed rows can be this many times the size of their table, as when short text becomes numbers.
 _MOST_GROWTH = 4

@@ -9,9 +9,10 @@ from dataclasses import replace
 from functools import partial
 from typing import IO
 
-from persontime.cohort.execution import Job, in_threads, sweep_partition
+from persontime.cohort.batch import Job
 from persontime.cohort.executors.buckets import Buckets
-from persontime.cohort.inputs import Input, Inputs
+from persontime.cohort.executors.sweeping import in_threads, sweep_partition
+from persontime.cohort.loading.inputs import Input, Inputs
 from persontime.cohort.plan import Plan
 from persontime.cohort.resources import Resources, silent
 from persontime.cohort.tallies import Tallies

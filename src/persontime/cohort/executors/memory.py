@@ -5,9 +5,10 @@ from functools import partial
 
 import polars as pl
 
-from persontime.cohort.execution import Job, new_partition, sweep_partition
-from persontime.cohort.inputs import PERSONS, Input, Inputs
-from persontime.cohort.partition import Partition
+from persontime.cohort.batch import Job
+from persontime.cohort.executors.sweeping import new_partition, sweep_partition
+from persontime.cohort.loading.inputs import PERSONS, Input, Inputs
+from persontime.cohort.loading.partition import Partition
 from persontime.cohort.plan import Plan
 from persontime.cohort.resources import Resources
 from persontime.cohort.tallies import Tallies

@@ -9,16 +9,17 @@ from typing import Any
 
 import polars as pl
 
-from persontime.cohort.execution import Job, sweep_partition
+from persontime.cohort.batch import Job
 from persontime.cohort.executors.buckets import Buckets
-from persontime.cohort.inputs import Input, Inputs
+from persontime.cohort.executors.sweeping import sweep_partition
+from persontime.cohort.loading.inputs import Input, Inputs
 from persontime.cohort.plan import Plan
 from persontime.cohort.resources import Resources
 from persontime.cohort.tallies import Tallies, Tally, add, add_lazily
 from persontime.errors import StudyError
 from persontime.sources import reading
 from persontime.sources.remote import PARCELS, Parcel, Remote, as_batches, on_cluster
-from persontime.sources.spark import CHUNK_ROWS
+from persontime.sources.spark.tables import CHUNK_ROWS
 
 
 class OnSpark:

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from persontime.cohort.records import BatchRecords
-from persontime.cohort.rules import Rules
+from persontime.cohort.records.parsed import ParsedRecords
+from persontime.cohort.rules.at_risk import Rules
 from persontime.cohort.splits.bands import Bounds, refuse_too_many_bands
 from persontime.cohort.splits.split import Coding, Split
 from persontime.cohort.timeline import Timeline
@@ -50,7 +50,7 @@ class CalendarSplit(Split):
         day = int(self.timeline.ticks_per_day)
         return pl.Date() if all(tick % day == 0 for tick in self.starts(0, 2 * day)) else pl.Datetime("us")
 
-    def coding(self, records: BatchRecords, rules: Rules) -> Coding:
+    def coding(self, records: ParsedRecords, rules: Rules) -> Coding:
         recorded = records.recorded
         low, high = (int(recorded.start.min()), int(recorded.stop.max()) - 1) if len(recorded) else (0, 0)
         starts = self.starts(low, high)
@@ -85,11 +85,11 @@ class CalendarSplit(Split):
             length = self.timeline.ticks_in(self.section.unit)
             start = int(self.timeline.fixed_ticks([exact(level)], length)[0])
         else:
-            start = self.timeline.tick(level, self._place)
+            start = self.timeline.tick(level, self._key_path)
         reach = int(self.timeline.ticks_in(self.section.unit) * exact(self.section.every or 0) * Fraction(3, 2))
         starts = self.starts(start, start + reach + 1).tolist()
-        place = bisect.bisect_right(starts, start)
-        return start, starts[place] if place < len(starts) else None
+        key_path = bisect.bisect_right(starts, start)
+        return start, starts[key_path] if key_path < len(starts) else None
 
     def label(self, level: Any) -> str | None:
         if self.timeline.kind == "numbers":
@@ -114,7 +114,7 @@ class CalendarSplit(Split):
         return moment.date() if self.dtype == pl.Date else moment
 
     @property
-    def _place(self) -> str:
+    def _key_path(self) -> str:
         return f"[scales.{self.name}] {'breaks' if self.section.breaks else 'every'}"
 
     @cached_property
@@ -122,7 +122,7 @@ class CalendarSplit(Split):
         """The lower bounds of its bands, where times are numbers."""
         breaks = [bound for bound in self.section.breaks or () if not isinstance(bound, date)]
         if self.section.breaks and not breaks:
-            raise StudyError(f"{self._place}: are dates, but the study's times are numbers. Write numbers.")
+            raise StudyError(f"{self._key_path}: are dates, but the study's times are numbers. Write numbers.")
         return Bounds.of(breaks, self.section.every)
 
     def _number_bounds(self, low: int, high: int) -> list[Fraction]:
@@ -131,28 +131,28 @@ class CalendarSplit(Split):
 
     @cached_property
     def _break_ticks(self) -> Ints:
-        return np.array([self.timeline.tick(self._date(bound), self._place) for bound in self.section.breaks or ()])
+        return np.array([self.timeline.tick(self._date(bound), self._key_path) for bound in self.section.breaks or ()])
 
     def _date(self, bound: date | float) -> date:
-        if isinstance(bound, datetime) and self.timeline.inclusive and bound.time() != time():
+        if isinstance(bound, datetime) and self.timeline.step and bound.time() != time():
             raise StudyError(
-                f'{self._place}: {bound} has a time of day, which needs counting = "elapsed" under [time].'
+                f'{self._key_path}: {bound} has a time of day, which needs counting = "elapsed" under [time].'
             )
         if isinstance(bound, date):
             return bound
         if self.section.unit != "years":
-            raise StudyError(f"{self._place}: {bound} is not a date. Write dates, such as 2020-07-01, or use every.")
+            raise StudyError(f"{self._key_path}: {bound} is not a date. Write dates, such as 2020-07-01, or use every.")
         if bound != int(bound) or not 1 <= bound <= date.max.year:
-            raise StudyError(f"{self._place}: {bound} is neither a year nor a date. Write 2020, or 2020-07-01.")
+            raise StudyError(f"{self._key_path}: {bound} is neither a year nor a date. Write 2020, or 2020-07-01.")
         return date(int(bound), 1, 1)
 
     def _whole(self, length: Fraction, steps: str) -> int:
         width = length * exact(self.section.every or 0)
         if width.denominator != 1 or width >= 2**60:
-            raise StudyError(f"{self._place}: a band must be a whole number of {steps}. Change every or unit.")
+            raise StudyError(f"{self._key_path}: a band must be a whole number of {steps}. Change every or unit.")
         if exact(self.section.every or 0) * DAYS_IN[self.section.unit] > _WIDEST_YEARS * DAYS_IN["years"]:
             raise StudyError(
-                f"{self._place}: a band can be at most {_WIDEST_YEARS:,} years wide. Change every or unit."
+                f"{self._key_path}: a band can be at most {_WIDEST_YEARS:,} years wide. Change every or unit."
             )
         return int(width)
 

@@ -1,8 +1,8 @@
 """Makes the split that a name stands for."""
 
-from persontime.cohort.fields import column_field
-from persontime.cohort.inputs import Inputs
 from persontime.cohort.levels import level_type
+from persontime.cohort.loading.fields import column_field
+from persontime.cohort.loading.inputs import Inputs
 from persontime.cohort.plan import Plan
 from persontime.cohort.splits.calendar import CalendarSplit
 from persontime.cohort.splits.exposures import CumulativeSplit, PeriodsSplit, TreatmentSplit, ValuesSplit

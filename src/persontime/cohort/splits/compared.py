@@ -7,8 +7,8 @@ from typing import Any, Self
 
 import polars as pl
 
-from persontime.cohort.records import BatchRecords
-from persontime.cohort.rules import Rules
+from persontime.cohort.records.parsed import ParsedRecords
+from persontime.cohort.rules.at_risk import Rules
 from persontime.cohort.splits.calendar import CalendarSplit
 from persontime.cohort.splits.exposures import CumulativeSplit, ValuesSplit
 from persontime.cohort.splits.rebanded import rebanded
@@ -35,7 +35,7 @@ class Equal:
         if isinstance(split, CalendarSplit) and split.dtype.is_temporal():
             if not isinstance(constant, date):
                 return cls(date(int(constant), 1, 1), date(int(constant) + 1, 1, 1))
-            if not split.timeline.inclusive:
+            if not split.timeline.step:
                 return cls(constant, constant)
             day = date.fromordinal(constant.toordinal())
             after = day + timedelta(day < date.max)
@@ -44,7 +44,7 @@ class Equal:
         if isinstance(split.section, AgeScale) and constant.is_integer():
             return cls(constant, constant + 1)
         just_above = constant + max(abs(constant), _HAIR) * _HAIR
-        if split.timeline.inclusive or isinstance(split, ValuesSplit) or getattr(split.section, "rate", None):
+        if split.timeline.step or isinstance(split, ValuesSplit) or getattr(split.section, "rate", None):
             return cls(constant, just_above)
         # Time exposed stands still between periods, so it can equal a constant for long.
         tick = float(1 / split.timeline.ticks_in(split.unit)) if isinstance(split, CumulativeSplit) else 0
@@ -79,7 +79,7 @@ class Compared(Split):
     def dtype(self) -> pl.DataType:
         return pl.Int64()
 
-    def coding(self, records: BatchRecords, rules: Rules) -> Coding:
+    def coding(self, records: ParsedRecords, rules: Rules) -> Coding:
         start, stop = self.equal.start, self.equal.stop
         bands = {start: 0} | ({} if stop is None else {stop: 1})
         track, levels = rebanded(self.original, list(bands)).coding(records, rules)

@@ -10,9 +10,9 @@ import numpy as np
 import polars as pl
 
 from persontime.cohort.levels import factorize
-from persontime.cohort.periods import DOSE_PARTS
-from persontime.cohort.records import BatchRecords
-from persontime.cohort.rules import Rules
+from persontime.cohort.records.parsed import ParsedRecords
+from persontime.cohort.records.periods import DOSE_PARTS
+from persontime.cohort.rules.at_risk import Rules
 from persontime.cohort.splits.bands import Bounds
 from persontime.cohort.splits.split import Coding, Split
 from persontime.cohort.timeline import Timeline
@@ -59,8 +59,8 @@ class PeriodsSplit(NamedLevels):
             else ["unexposed", "exposed", "set_aside"]
         )
 
-    def coding(self, records: BatchRecords, rules: Rules) -> Coding:
-        history = records.histories[f"exposures.{self.name}"]
+    def coding(self, records: ParsedRecords, rules: Rules) -> Coding:
+        history = records.period_sources[f"exposures.{self.name}"]
         layers = [history.periods]
         if self.section.former:
             used = history.lagged(history.covered)
@@ -86,7 +86,7 @@ class TreatmentSplit(NamedLevels):
     def varies(self) -> bool:
         return self.section.follow != "intention_to_treat"
 
-    def coding(self, records: BatchRecords, rules: Rules) -> Coding:
+    def coding(self, records: ParsedRecords, rules: Rules) -> Coding:
         track = getattr(rules.initiations, self.section.follow)()
         return Coding(track, pl.Series([None, *self.new_users.arms, "off_treatment", "both"]))
 
@@ -115,7 +115,7 @@ class ValuesSplit(Split):
     def label(self, level: Any) -> str | None:
         return self.bounds.label(level) if self.banded and level is not None else super().label(level)
 
-    def coding(self, records: BatchRecords, rules: Rules) -> Coding:
+    def coding(self, records: ParsedRecords, rules: Rules) -> Coding:
         read = records.values[f"exposures.{self.name}"]
         spans = Spans.steps(records.size, read.person, read.at)
         if self.section.valid_for:
@@ -161,8 +161,8 @@ class CumulativeSplit(Split):
     def in_order(self, levels: Sequence[Any]) -> list[Any]:
         return sorted(levels, key=lambda level: (level is not None, level))
 
-    def coding(self, records: BatchRecords, rules: Rules) -> Coding:
-        history, bounds = records.histories[f"exposures.{self.name}"], list(self.bounds.breaks)
+    def coding(self, records: ParsedRecords, rules: Rules) -> Coding:
+        history, bounds = records.period_sources[f"exposures.{self.name}"], list(self.bounds.breaks)
         length = self.timeline.ticks_in(self.unit)
         if self.section.rate is None:
             spans, rate = history.periods, np.ones(len(history.periods), np.int64)

@@ -7,8 +7,8 @@ from typing import Any
 
 import polars as pl
 
-from persontime.cohort.records import BatchRecords
-from persontime.cohort.rules import Rules
+from persontime.cohort.records.parsed import ParsedRecords
+from persontime.cohort.rules.at_risk import Rules
 from persontime.cohort.splits.split import AtEntry, Coding, Split
 
 
@@ -31,5 +31,5 @@ class Renamed(Split):
     def dtype(self) -> pl.DataType:
         return self.original.dtype
 
-    def coding(self, records: BatchRecords, rules: Rules) -> Coding:
+    def coding(self, records: ParsedRecords, rules: Rules) -> Coding:
         return self.original.coding(records, rules)

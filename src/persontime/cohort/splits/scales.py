@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from persontime.cohort.records import BatchRecords
-from persontime.cohort.rules import Rules
+from persontime.cohort.records.parsed import ParsedRecords
+from persontime.cohort.rules.at_risk import Rules
 from persontime.cohort.splits.bands import Bounds
 from persontime.cohort.splits.split import Coding, Split
 from persontime.cohort.timeline import Timeline
@@ -50,7 +50,7 @@ class ScaleSplit(Split):
             level, "" if age and self.section.unit == "years" else self.section.unit, completed=age
         )
 
-    def coding(self, records: BatchRecords, rules: Rules) -> Coding:
+    def coding(self, records: ParsedRecords, rules: Rules) -> Coding:
         origin = self.origin(records, rules)
         reach = self._reach(origin, records.recorded) if self.bounds.every else 0
         if reach not in self._clocks:
@@ -59,7 +59,7 @@ class ScaleSplit(Split):
         clock, levels = self._clocks[reach]
         return Coding(Bands(clock, origin), levels)
 
-    def origin(self, records: BatchRecords, rules: Rules) -> Fixed | Steps:
+    def origin(self, records: ParsedRecords, rules: Rules) -> Fixed | Steps:
         """The tick at which the clock starts, or `NEVER`."""
         section = self.section
         if isinstance(section, AgeScale):
@@ -68,7 +68,7 @@ class ScaleSplit(Split):
             events = records.moments[f"scales.{self.name}"]
             running = Spans.steps(records.size, events.person, events.at)
         elif exposure := section.started or section.stopped:
-            periods = records.histories[f"exposures.{exposure}"].periods
+            periods = records.period_sources[f"exposures.{exposure}"].periods
             running = Spans.steps(records.size, periods.person, periods.start)
             if section.stopped:
                 running = Spans(records.size, periods.person, periods.stop, running.stop)

@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 
 import polars as pl
 
-from persontime.cohort.fields import column_field
-from persontime.cohort.inputs import PERSONS
 from persontime.cohort.levels import factorize, reading_order
-from persontime.cohort.records import BatchRecords
-from persontime.cohort.rules import Rules
+from persontime.cohort.loading.fields import column_field
+from persontime.cohort.loading.inputs import PERSONS
+from persontime.cohort.records.parsed import ParsedRecords
+from persontime.cohort.rules.at_risk import Rules
 from persontime.engine.tracks import Fixed, Track, codes_at
 
 _UNEXPOSED = re.compile(r"(un|no[nt][ _-]?|never[ _-])exposed|never", re.IGNORECASE)
@@ -37,7 +37,7 @@ class Split(ABC):
         """The type of its levels."""
 
     @abstractmethod
-    def coding(self, records: BatchRecords, rules: Rules) -> Coding:
+    def coding(self, records: ParsedRecords, rules: Rules) -> Coding:
         """Its track through a batch."""
 
     @property
@@ -82,7 +82,7 @@ class ColumnSplit(Split):
     def varies(self) -> bool:
         return False
 
-    def coding(self, records: BatchRecords, rules: Rules) -> Coding:
+    def coding(self, records: ParsedRecords, rules: Rules) -> Coding:
         codes, levels = factorize(records.rows[PERSONS].frame[column_field(self.name)])
         return Coding(Fixed(codes), levels)
 
@@ -105,7 +105,7 @@ class AtEntry(Split):
     def banded(self) -> bool:
         return self.moving.banded
 
-    def coding(self, records: BatchRecords, rules: Rules) -> Coding:
+    def coding(self, records: ParsedRecords, rules: Rules) -> Coding:
         track, levels = self.moving.coding(records, rules)
         return Coding(Fixed(codes_at(track, rules.entry)), levels)
 

@@ -8,8 +8,8 @@ import numpy as np
 import polars as pl
 
 from persontime.cohort.levels import factorize
-from persontime.cohort.records import BatchRecords
-from persontime.cohort.rules import Rules
+from persontime.cohort.records.parsed import ParsedRecords
+from persontime.cohort.rules.at_risk import Rules
 from persontime.cohort.splits.split import Coding, Split
 from persontime.cohort.timeline import Timeline
 from persontime.engine.arrays import Ints, firsts, later
@@ -29,7 +29,7 @@ class Coded(Split):
     def dtype(self) -> pl.DataType:
         return self.given.levels.dtype
 
-    def coding(self, records: BatchRecords, rules: Rules) -> Coding:
+    def coding(self, records: ParsedRecords, rules: Rules) -> Coding:
         return self.given
 
 
@@ -72,10 +72,10 @@ class StatesSplit(Split):
     def default_reference(self, levels: Sequence[Any]) -> Any:
         return self.section.initial
 
-    def coding(self, records: BatchRecords, rules: Rules) -> Coding:
+    def coding(self, records: ParsedRecords, rules: Rules) -> Coding:
         return self.moves(records).coding
 
-    def moves(self, records: BatchRecords) -> Moves:
+    def moves(self, records: ParsedRecords) -> Moves:
         """The moves of a batch, before entry and after exit too."""
         person, at, code, states = self._by_state(records) if self.section.to else self._by_value(records)
         order = order_by_person(person, records.size, at, code)
@@ -91,21 +91,21 @@ class StatesSplit(Split):
         stays = Spans.steps(records.size, person[real], tick[real])
         return Moves(stays, code[real], pl.Series(states, dtype=pl.String), initial, absorbed, ties)
 
-    def _by_state(self, records: BatchRecords) -> tuple[Ints, Ints, Ints, list[str]]:
+    def _by_state(self, records: ParsedRecords) -> tuple[Ints, Ints, Ints, list[str]]:
         """Each record's person, tick and code, and the states. Of records at one moment, the highest code holds."""
         sources = [records.moments[f"states.{self.name}.to.{state}"] for state in self.section.to]
         person, at = (np.concatenate([getattr(source, key) for source in sources]) for key in ("person", "at"))
         code = np.repeat(np.arange(len(sources)), [len(source.at) for source in sources])
         return person, at, code, list(dict.fromkeys([*self.section.to, self.section.initial]))
 
-    def _by_value(self, records: BatchRecords) -> tuple[Ints, Ints, Ints, list[str]]:
+    def _by_value(self, records: ParsedRecords) -> tuple[Ints, Ints, Ints, list[str]]:
         source, section = records.moments[f"states.{self.name}"], self.section
         codes, values = factorize(records.rows[f"states.{self.name}"].frame["value"])
         names = [self.label(value) for value in values]
         declared = list(dict.fromkeys([*section.order, *section.absorbing]))
         others = sorted({name for name in names if name is not None} - {*declared, section.initial})
         states = [*([] if section.initial in declared else [section.initial]), *others, *declared]
-        places = {state: place for place, state in enumerate(states)}
+        positions = {state: position for position, state in enumerate(states)}
         # A record with no state is impossible, and its person has no time.
-        recoded = np.array([places[section.initial if name is None else name] for name in names], np.int64)
+        recoded = np.array([positions[section.initial if name is None else name] for name in names], np.int64)
         return source.person, source.at, recoded[codes[source.row]], states

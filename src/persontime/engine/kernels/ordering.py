@@ -13,19 +13,19 @@ _SCATTER = -7046029254386353131
 def _slot(key: int, slots: Ints) -> int:
     """Where the key is, or would go. A slot is a key and its row; their number is a power of two."""
     mask = len(slots) - 2
-    place = ((key * _SCATTER) >> 30) & mask
-    while slots[place + 1] >= 0 and slots[place] != key:
-        place = (place + 2) & mask
-    return place
+    position = ((key * _SCATTER) >> 30) & mask
+    while slots[position + 1] >= 0 and slots[position] != key:
+        position = (position + 2) & mask
+    return position
 
 
 @Kernel
 def hash_keys(keys: Ints, slots: Out) -> None:
     """Files each key's row. Of equal keys, the last is kept."""
     for row in range(len(keys)):
-        place = _slot(keys[row], slots)
-        slots[place] = keys[row]
-        slots[place + 1] = row
+        position = _slot(keys[row], slots)
+        slots[position] = keys[row]
+        slots[position + 1] = row
 
 
 @Kernel

@@ -47,12 +47,12 @@ def _is_ordered(frame: pl.DataFrame, name: str) -> bool:
 
 
 @dataclass(frozen=True, eq=False)
-class Bands:
+class AxisBands:
     """Where each level lies. Bands that touch are 1 apart; points in time lie in proportion."""
 
     column: str
     title: str
-    places: dict[Any, float]
+    positions: dict[Any, float]
     labels: list[str]
     # The spacings of ticks that give round labels; none where the bands are uneven.
     steps: tuple[int, ...]
@@ -71,23 +71,23 @@ class Bands:
         points = f"{column}_label" not in frame.columns and frame.schema[column] != pl.String
         even = "every" in scale
         if even:
-            places = [float(round(_in_unit(value, scale["unit"]) / scale["every"] + 1e-6)) for value in known]
+            positions = [float(round(_in_unit(value, scale["unit"]) / scale["every"] + 1e-6)) for value in known]
         elif points:
             times = np.array([_in_unit(value, "days") for value in known])
-            places = (times / np.diff(times).min(initial=np.ptp(times) or 1)).tolist()
+            positions = (times / np.diff(times).min(initial=np.ptp(times) or 1)).tolist()
         else:
-            places = [float(n) for n in range(len(known))]
+            positions = [float(n) for n in range(len(known))]
         if len(known) < len(values):
             # Before the first break of a calendar is a band like the others; any other empty level stands apart.
             joined = scale.get("kind") == "calendar" and not even
-            places.insert(0, places[0] - (1 if joined else max(1.5, (places[-1] - places[0]) / 8)))
+            positions.insert(0, positions[0] - (1 if joined else max(1.5, (positions[-1] - positions[0]) / 8)))
         steps = _round_steps(scale, dated=isinstance(known[0], date)) if even else ()
         starts = even and any(_is_long(label) for label in labels)
         short = [_short(label, starts) for label in labels]
         return cls(
             column,
             _title(view, column, labels),
-            dict(zip(values, places, strict=True)),
+            dict(zip(values, positions, strict=True)),
             short,
             steps,
             points,
@@ -96,12 +96,12 @@ class Bands:
 
     def of_rows(self, rows: pl.DataFrame) -> Floats:
         """The place of each row."""
-        return np.array([self.places[value] for value in rows[self.column]])
+        return np.array([self.positions[value] for value in rows[self.column]])
 
     @property
     def edges(self) -> Floats:
         """The edges of the bands. A gap between two is a cell of its own."""
-        centers = np.array(list(self.places.values()))
+        centers = np.array(list(self.positions.values()))
         return np.union1d(centers - 0.5, centers + 0.5)
 
     def cells(self, rows: pl.DataFrame) -> Ints:
@@ -110,33 +110,33 @@ class Bands:
 
     def mark(self, axis: Axis, room: int = ALONG) -> None:
         """Spans an axis, and labels as many levels as fit in `room` characters."""
-        places, upright = list(self.places.values()), isinstance(axis, YAxis)
-        apart = (places[-1] - places[0] + 1) * (4 if upright else self._widest + 2) / room
-        if apart > 1 and len(places) <= _MOST_SLANTED and not (upright or self.steps or self.points):
-            self._tick(axis, range(len(places)), rotation=45, ha="right", rotation_mode="anchor")
+        positions, upright = list(self.positions.values()), isinstance(axis, YAxis)
+        apart = (positions[-1] - positions[0] + 1) * (4 if upright else self._widest + 2) / room
+        if apart > 1 and len(positions) <= _MOST_SLANTED and not (upright or self.steps or self.points):
+            self._tick(axis, range(len(positions)), rotation=45, ha="right", rotation_mode="anchor")
         else:
-            self._tick(axis, self._thinned(places, apart))
+            self._tick(axis, self._thinned(positions, apart))
 
     def mark_ends(self, axis: Axis) -> None:
         """The same for a small panel, which has room for the first level and the last."""
-        self._tick(axis, sorted({0, len(self.places) - 1}), rotation=90 * (self._widest > _WIDEST_AT_AN_END))
+        self._tick(axis, sorted({0, len(self.positions) - 1}), rotation=90 * (self._widest > _WIDEST_AT_AN_END))
 
     @property
     def _widest(self) -> int:
         return max(len(line) for label in self.labels for line in label.split("\n"))
 
     def _tick(self, axis: Axis, chosen: Sequence[int], **style: Any) -> None:
-        places = list(self.places.values())
+        positions = list(self.positions.values())
         labels = ["\n".join(plain(line, 24) for line in self.labels[n].split("\n")) for n in chosen]
-        axis.set_ticks([places[n] - self.starts / 2 for n in chosen], labels, **style)
-        axis.axes.set(**{"ylim" if isinstance(axis, YAxis) else "xlim": (places[0] - 0.5, places[-1] + 0.5)})
+        axis.set_ticks([positions[n] - self.starts / 2 for n in chosen], labels, **style)
+        axis.axes.set(**{"ylim" if isinstance(axis, YAxis) else "xlim": (positions[0] - 0.5, positions[-1] + 0.5)})
 
-    def _thinned(self, places: list[float], apart: float) -> list[int]:
+    def _thinned(self, positions: list[float], apart: float) -> list[int]:
         step = next((step for step in self.steps if step >= apart), None)
         chosen: list[int] = []
-        for n, (value, place) in enumerate(self.places.items()):
-            is_round = step is None or value is None or place % step == 0
-            if is_round and (not chosen or place - places[chosen[-1]] >= apart):
+        for n, (value, position) in enumerate(self.positions.items()):
+            is_round = step is None or value is None or position % step == 0
+            if is_round and (not chosen or position - positions[chosen[-1]] >= apart):
                 chosen.append(n)
         return chosen or [0]
 

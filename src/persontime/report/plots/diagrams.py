@@ -55,7 +55,7 @@ def states_of(frame: pl.DataFrame) -> list[str]:
 def state_diagram(view: TableView, ax: Axes | None) -> Figure:
     """States on a ring, with person-time in the boxes and rates on the arrows."""
     states, apart = states_of(view.frame), view.varying(view.table.by)
-    places, panels = _ring(states), list(parts(view.frame, apart, _MOST_PANELS))
+    positions, panels = _ring(states), list(parts(view.frame, apart, _MOST_PANELS))
     canvas = Canvas(ax, {2: 1.7, 3: 3.0, 4: 3.4}.get(len(states), 4.8), len(panels))
     for axes, (first, panel) in zip(canvas.axes, panels, strict=True):
         axes.set(xlim=(-1.45, 1.45), ylim=(-1.35, 1.35))
@@ -65,13 +65,13 @@ def state_diagram(view: TableView, ax: Axes | None) -> Figure:
         for state in states:
             time = _time_in(state, panel, view)
             look = (_TINT, BLUE) if time else (_WASH, QUIET)
-            boxes[state] = _box(axes, *places[state], f"{plain(state, 20, 2)}\n{time}".strip(), *look, "center")
+            boxes[state] = _box(axes, *positions[state], f"{plain(state, 20, 2)}\n{time}".strip(), *look, "center")
         moves = {move: row for move, row in moves.items() if row["events"] != 0 and move[0] != move[1]}
         for (origin, target), row in moves.items():
             bend = _BEND * ((target, origin) in moves)
-            _arrow(axes, places[origin], places[target], boxes[origin], boxes[target], bend)
+            _arrow(axes, positions[origin], positions[target], boxes[origin], boxes[target], bend)
             text = absence(row) if row["rate"] is None else f"{number(row['rate'])} ({number(row['events'])})"
-            _on_arrow(axes, places[origin], places[target], text, bend, crossing=len(states) > 3)
+            _on_arrow(axes, positions[origin], positions[target], text, bend, crossing=len(states) > 3)
         titled(axes, top=view.label(first, apart))
     canvas.note(f"On the arrows: rate {view.rate_unit} (number of moves).")
     canvas.note_omitted(len(panels), count_parts(view.frame, apart), "groups")
@@ -124,6 +124,6 @@ def _on_arrow(ax: Axes, start: Any, end: Any, text: str, bend: float, *, crossin
     box = ax.get_window_extent()
     wide = box.width / box.height
     out = 2 * along * (1 - along) * bend
-    place = (x + along * dx + out * dy / wide, y + along * dy - out * dx * wide)
+    position = (x + along * dx + out * dy / wide, y + along * dy - out * dx * wide)
     style = {"facecolor": "white", "edgecolor": "none", "pad": 1.5}
-    ax.text(*place, text, ha="center", va="center", size=SMALL, color=INK, bbox=style, zorder=5)
+    ax.text(*position, text, ha="center", va="center", size=SMALL, color=INK, bbox=style, zorder=5)

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from persontime.engine.arrays import Floats
-from persontime.report.plots.bands import Bands, ordered_columns
+from persontime.report.plots.bands import AxisBands, ordered_columns
 from persontime.report.plots.canvas import BLUE, Canvas, numbered, titled
 from persontime.report.plots.groups import MOST_LINES, MOST_PANELS, SmallMultiples, group_looks
 from persontime.report.plots.values import numbers
@@ -27,7 +27,7 @@ def epidemic_curve(measure: Measure, ax: Axes | None) -> Figure:
     """Bars that touch, stacked by group, with a panel for each outcome."""
     view, frame = measure.view, measure.view.frame
     scales = ordered_columns(measure)
-    bands = Bands.of(view, min(scales, key=lambda key: view.scale(key).get("kind") != "calendar"))
+    bands = AxisBands.of(view, min(scales, key=lambda key: view.scale(key).get("kind") != "calendar"))
     groups = view.varying(key for key in measure.keys if key not in (bands.column, "outcome"))
     if SmallMultiples.suit(view, groups, ax):
         return _small_multiples(view, bands, groups)
@@ -54,7 +54,7 @@ def epidemic_curve(measure: Measure, ax: Axes | None) -> Figure:
     return canvas.finished()
 
 
-def _small_multiples(view: TableView, bands: Bands, groups: list[str]) -> Figure:
+def _small_multiples(view: TableView, bands: AxisBands, groups: list[str]) -> Figure:
     panels = SmallMultiples(view, groups)
     for axes, rows in panels:
         axes.stairs(_heights(bands, rows), bands.edges, fill=True, linewidth=0, facecolor=BLUE)
@@ -64,13 +64,13 @@ def _small_multiples(view: TableView, bands: Bands, groups: list[str]) -> Figure
     return panels.finished(bands.title, _COUNT)
 
 
-def _heights(bands: Bands, rows: pl.DataFrame) -> Floats:
+def _heights(bands: AxisBands, rows: pl.DataFrame) -> Floats:
     heights = np.zeros(len(bands.edges) - 1)
     heights[bands.cells(rows)] = np.nan_to_num(numbers(rows, "events"))
     return heights
 
 
-def _mark_suppressed(canvas: Canvas, ax: Axes, bands: Bands, rows: pl.DataFrame) -> dict[str, Artist]:
+def _mark_suppressed(canvas: Canvas, ax: Axes, bands: AxisBands, rows: pl.DataFrame) -> dict[str, Artist]:
     """A bare gap would read as no events."""
     hidden = np.isin(np.arange(len(bands.edges) - 1), bands.cells(rows)[hidden_rows(rows, "events").to_numpy()])
     if not hidden.any():

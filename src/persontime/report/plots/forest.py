@@ -82,11 +82,11 @@ def _lines(measure: Measure, rows: list[Row]) -> list[_Line]:
     keys = [key for key in measure.keys if view.varying([key]) or (key in measure.own_keys and measure.of_terms)]
     *outer, inner = keys or measure.keys[-1:] or ["outcome"]
     lines, above = [], ""
-    for place, row in enumerate(rows):
+    for position, row in enumerate(rows):
         if (heading := view.label(row, outer)) != above:
             lines.append(_Line(above := heading))
         alone = inner == "outcome" and not view.varying([inner])
-        lines.append(_Line("All" if alone else view.label(row, [inner]), place))
+        lines.append(_Line("All" if alone else view.label(row, [inner]), position))
     return lines
 
 
@@ -128,10 +128,12 @@ def _written(*values: float) -> str:
 
 def _heading(ax: Axes, y: int, text: str) -> None:
     style = {"facecolor": "white", "edgecolor": "none", "pad": 1.5}
-    place = ax.get_yaxis_transform()
-    ax.text(0, y, plain(text, 38), transform=place, va="center", size=SMALL, weight="bold", color=INK, bbox=style)
+    position = ax.get_yaxis_transform()
+    ax.text(0, y, plain(text, 38), transform=position, va="center", size=SMALL, weight="bold", color=INK, bbox=style)
 
 
 def _beside(ax: Axes, y: int, text: str, color: str) -> None:
-    place = ax.get_yaxis_transform()
-    ax.annotate(text, (1, y), (8, 0), xycoords=place, textcoords="offset points", va="center", size=SMALL, color=color)
+    position = ax.get_yaxis_transform()
+    ax.annotate(
+        text, (1, y), (8, 0), xycoords=position, textcoords="offset points", va="center", size=SMALL, color=color
+    )

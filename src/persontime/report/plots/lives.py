@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from persontime.cohort.accounts import AT_RISK
+from persontime.cohort.ledger.booking import AT_RISK
 from persontime.report.explanation import Explanation
 from persontime.report.plots.canvas import INK, QUIET, SMALL, Canvas, nothing_to_draw, numbered, plain, styles, titled
 from persontime.tables.view import Row, count_parts, level, parts
@@ -67,7 +67,7 @@ def life_lines(explanation: Explanation, ax: Axes | None) -> Figure:
     canvas, key = Canvas(ax, 4.2, len(panels)), dict[str, Artist]()
     for axes, (top, panel) in zip(canvas.axes, panels, strict=True):
         for first, stretches in parts(panel, ["id"]):
-            origin = lives.place(births[first["id"]] if aged else first["start"])
+            origin = lives.position(births[first["id"]] if aged else first["start"])
 
             def age(time: float, origin: float = origin) -> float:
                 return (time - origin) / per
@@ -77,7 +77,7 @@ def life_lines(explanation: Explanation, ax: Axes | None) -> Figure:
                     key[name] = axes.plot(span, [age(time) for time in span], **lives.line(name))[0]
             key |= lives.mark_records(axes, first, age)
             if len(births) <= _MOST_NAMED:
-                start = lives.place(first["start"])
+                start = lives.position(first["start"])
                 style: dict[str, Any] = {"textcoords": "offset points", "ha": "right", "size": SMALL, "color": QUIET}
                 axes.annotate(plain(str(first["id"]), 14), (start, age(start)), (-3, -3), **style)
         axes.margins(0.07)
@@ -99,22 +99,25 @@ class _Lives:
         rows = explanation.stretches.to_dicts()
         at_risk = sorted({self._name(row) for row in rows if row["rule"] == AT_RISK}, key=_unexposed_first)
         self._colors = dict(zip(at_risk, styles(len(at_risk)), strict=True))
-        first, last = self.place(explanation.stretches["start"].min()), self.place(explanation.stretches["end"].max())
+        first, last = (
+            self.position(explanation.stretches["start"].min()),
+            self.position(explanation.stretches["end"].max()),
+        )
         self._seen = first - (last - first) / 4 - 1, last + (last - first) / 4 + 1
         self._unseen = 0
         self._removed = list(dict.fromkeys(self._name(row) for row in rows if row["rule"] != AT_RISK))
 
-    def place(self, time: Any) -> float:
+    def position(self, time: Any) -> float:
         return float(time if self._explanation.times == "numbers" else date2num(time))  # type: ignore[no-untyped-call]
 
     def spans(self, stretches: pl.DataFrame) -> dict[str, list[tuple[float, float]]]:
         """The stretches of each name, joined where they touch."""
         spans: dict[str, list[tuple[float, float]]] = {}
         for row in stretches.iter_rows(named=True):
-            own, start = spans.setdefault(self._name(row), []), self.place(row["start"])
+            own, start = spans.setdefault(self._name(row), []), self.position(row["start"])
             if own and own[-1][1] == start:
                 start = own.pop()[0]
-            own.append((start, self.place(row["end"]) + self._step))
+            own.append((start, self.position(row["end"]) + self._step))
         return spans
 
     def fill(self, name: str) -> dict[str, Any]:
@@ -138,7 +141,7 @@ class _Lives:
         key = {}
         for first, records in parts(self._explanation.records.filter(mine).drop_nulls("at"), ["counted"]):
             name, style = _RECORDS[first["counted"]]
-            times = [self.place(at) + self._step / 2 for at in records["at"]]
+            times = [self.position(at) + self._step / 2 for at in records["at"]]
             # A record from long before or after would squeeze everyone's time into a corner.
             times = [time for time in times if self._seen[0] <= time <= self._seen[1]]
             self._unseen += records.height - len(times)

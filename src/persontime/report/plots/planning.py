@@ -39,7 +39,7 @@ def power_curve(answer: Power, ax: Axes | None) -> Figure:
 def risk_groups(answer: Strategies, ax: Axes | None) -> Figure:
     """The cases in each risk group, and those that each strategy averts."""
     canvas, groups = Canvas(ax, 3.3), sorted(answer.groups, key=lambda group: group.risk)
-    axes, places = canvas.axes[0], np.arange(len(groups), dtype=float)
+    axes, positions = canvas.axes[0], np.arange(len(groups), dtype=float)
     averted = {
         f"Averted by lowering everyone's risk: {figure(answer.population.cases_averted.estimate or 0)}": [
             group.averted_population for group in groups
@@ -48,10 +48,10 @@ def risk_groups(answer: Strategies, ax: Axes | None) -> Figure:
             group.averted_targeted for group in groups
         ],
     }
-    key = _bars(axes, places, np.full(len(groups), 0.8), [group.cases for group in groups], averted)
+    key = _bars(axes, positions, np.full(len(groups), 0.8), [group.cases for group in groups], averted)
     upright = len(groups) <= _MOST_UPRIGHT
     labels = [f"{percent(group.risk)}{chr(10) if upright else ' '}({typed(group.persons)})" for group in groups]
-    axes.set_xticks(places, labels, rotation=0 if upright else 90)
+    axes.set_xticks(positions, labels, rotation=0 if upright else 90)
     titled(axes, x="Risk (and persons) in each group", y="Cases")
     canvas.legend(key)
     return canvas.finished()
@@ -78,12 +78,12 @@ def shifted_factor(answer: Shift, ax: Axes | None) -> Figure:
 
 
 def _bars(
-    ax: Axes, places: Floats, widths: Floats, cases: Sequence[float], averted: dict[str, list[float]]
+    ax: Axes, positions: Floats, widths: Floats, cases: Sequence[float], averted: dict[str, list[float]]
 ) -> dict[str, Artist]:
     """Each strategy's bar stands inside that of the cases."""
-    key: dict[str, Artist] = {"Cases today": ax.bar(places, cases, widths, color=_CASES)[0]}
+    key: dict[str, Artist] = {"Cases today": ax.bar(positions, cases, widths, color=_CASES)[0]}
     narrow = widths / len(averted)
     for n, ((name, heights), color) in enumerate(zip(averted.items(), (BLUE, ORANGE), strict=False)):
-        key[name] = ax.bar(places - widths / 2 + n * narrow, heights, narrow, align="edge", color=color)[0]
+        key[name] = ax.bar(positions - widths / 2 + n * narrow, heights, narrow, align="edge", color=color)[0]
     numbered(ax.yaxis)
     return key

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from persontime.engine.arrays import Floats, Ints
-from persontime.report.plots.bands import Bands, ordered_columns
+from persontime.report.plots.bands import AxisBands, ordered_columns
 from persontime.report.plots.canvas import (
     ALONG,
     FAINT,
@@ -37,7 +37,7 @@ def surface(measure: Measure, ax: Axes | None) -> Figure:
     view, frame = measure.view, measure.view.frame
     order = {"calendar": 0, "age": 2}
     scales = sorted(ordered_columns(measure)[:2], key=lambda key: order.get(view.scale(key).get("kind", ""), 1))
-    across, upward = (Bands.of(view, key) for key in scales)
+    across, upward = (AxisBands.of(view, key) for key in scales)
     apart = view.varying(key for key in measure.keys if key not in scales)
     panels = list(parts(frame, apart, _MOST_PANELS))
     columns = min(len(panels), 2)
@@ -81,8 +81,8 @@ def _norm(estimate: Floats, lower: Floats) -> Normalize:
 def _color_bar(canvas: Canvas, mesh: QuadMesh, beside: Axes | list[Axes], measure: Measure, *, below: bool) -> None:
     low, high = mesh.get_clim()
     beyond = (estimates(measure, measure.view.frame)[0] > high).any()
-    place: dict[str, Any] = {"location": "bottom" if below else "right", "extend": "max" if beyond else "neither"}
-    bar = canvas.figure.colorbar(mesh, ax=beside, aspect=28, fraction=0.05, pad=0.03, **place)
+    position: dict[str, Any] = {"location": "bottom" if below else "right", "extend": "max" if beyond else "neither"}
+    bar = canvas.figure.colorbar(mesh, ax=beside, aspect=28, fraction=0.05, pad=0.03, **position)
     bar.set_label(plain(measure.title, 42, 2), fontsize=NORMAL)
     bar.ax.tick_params(labelsize=SMALL)
     axis = bar.ax.xaxis if below else bar.ax.yaxis

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from persontime.engine.arrays import Floats
 from persontime.report.display import MARK, MARK_MEANS
-from persontime.report.plots.bands import Bands, ordered_columns
+from persontime.report.plots.bands import AxisBands, ordered_columns
 from persontime.report.plots.canvas import BLUE, Canvas, log_numbered, numbered, titled
 from persontime.report.plots.groups import MOST_LINES, MOST_PANELS, MOST_WITH_LIMITS, SmallMultiples, group_looks
 from persontime.report.plots.values import bulk_top, estimates
@@ -26,7 +26,7 @@ def trend(measure: Measure, ax: Axes | None) -> Figure:
     """A line for each group, and a panel for each outcome unless all must share the user's axes."""
     view, frame = measure.view, measure.view.frame
     ordered = ordered_columns(measure)
-    bands = Bands.of(view, ordered[0])
+    bands = AxisBands.of(view, ordered[0])
     apart = view.varying(["outcome"]) if ax is None else []
     groups = view.varying(key for key in measure.keys if key not in (bands.column, *apart))
     if SmallMultiples.suit(view, groups, ax, spare=groups == ordered[1:2]):
@@ -52,7 +52,7 @@ def trend(measure: Measure, ax: Axes | None) -> Figure:
     return canvas.finished()
 
 
-def _small_multiples(measure: Measure, bands: Bands, groups: list[str]) -> Figure:
+def _small_multiples(measure: Measure, bands: AxisBands, groups: list[str]) -> Figure:
     panels = SmallMultiples(measure.view, groups)
     title = _scale(panels.canvas, panels.canvas.axes, measure, measure.view.frame, with_limits=False)
     for axes, rows in panels:
@@ -62,12 +62,12 @@ def _small_multiples(measure: Measure, bands: Bands, groups: list[str]) -> Figur
     return panels.finished(bands.title, title)
 
 
-def _mark_suppressed(ax: Axes, places: Floats, look: dict[str, Any]) -> bool:
+def _mark_suppressed(ax: Axes, positions: Floats, look: dict[str, Any]) -> bool:
     """Puts a mark along the top at each place, where it cannot be read as a value. Says whether there were any."""
-    if len(places):
+    if len(positions):
         style = {"marker": _ASTERISK, "color": look["color"], "linewidths": 0.9, "s": 30, "label": MARK}
-        ax.scatter(places, np.full(len(places), 0.96), transform=ax.get_xaxis_transform(), **style)
-    return len(places) > 0
+        ax.scatter(positions, np.full(len(positions), 0.96), transform=ax.get_xaxis_transform(), **style)
+    return len(positions) > 0
 
 
 def _scale(canvas: Canvas, panels: list[Axes], measure: Measure, rows: pl.DataFrame, with_limits: bool) -> str:
@@ -96,7 +96,7 @@ def _scale(canvas: Canvas, panels: list[Axes], measure: Measure, rows: pl.DataFr
 def _line(
     canvas: Canvas,
     ax: Axes,
-    bands: Bands,
+    bands: AxisBands,
     measure: Measure,
     rows: pl.DataFrame,
     look: dict[str, Any],
@@ -105,8 +105,8 @@ def _line(
 ) -> Artist:
     if _mark_suppressed(ax, bands.of_rows(rows)[hidden_rows(rows, measure.column).to_numpy()] + shift, look):
         canvas.note(MARK_MEANS)
-    order = np.argsort(places := bands.of_rows(rows))
-    x = places[order]
+    order = np.argsort(positions := bands.of_rows(rows))
+    x = positions[order]
     # A line is broken where a band is missing, so that it claims nothing about it.
     gaps = np.flatnonzero((np.diff(x) > 1.01) & (not bands.points)) + 1
     estimate, lower, upper = (np.insert(values[order], gaps, np.nan) for values in estimates(measure, rows))
@@ -129,5 +129,5 @@ def _line(
         upper = np.minimum(upper, 2 * ax.get_ylim()[1])
         ax.fill_between(x, lower, upper, color=look["color"], alpha=0.16, linewidth=0)
         ax.vlines(x[alone], lower[alone], upper[alone], color=look["color"], alpha=0.3, linewidth=5)
-    marked = alone | (len(bands.places) <= _MOST_MARKERS)
+    marked = alone | (len(bands.positions) <= _MOST_MARKERS)
     return ax.plot(x, estimate, linewidth=1.5, markersize=3.8, markevery=marked.tolist(), **look)[0]

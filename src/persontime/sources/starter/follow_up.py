@@ -8,7 +8,7 @@ _CALENDAR_YEARS = (1800, 2200)
 
 
 @dataclass
-class FollowUp:
+class FollowUpColumns:
     """The persons table's times, as columns or expressions."""
 
     unit: str | None
@@ -19,7 +19,7 @@ class FollowUp:
     """The remaining columns of times."""
 
 
-def follow_up(persons: Profile, *, dated: bool, person_id: str | None) -> FollowUp:
+def follow_up(persons: Profile, *, dated: bool, person_id: str | None) -> FollowUpColumns:
     """Goes by the names first, and then by which time comes first or last."""
     times = persons.dates if dated else [name for name in persons.numbers if name != person_id]
     birth = persons.named("birth", times)
@@ -27,7 +27,7 @@ def follow_up(persons: Profile, *, dated: bool, person_id: str | None) -> Follow
     in_years = not dated and birth is not None and _are_calendar_years(persons, birth)
     if in_years and (ages := _ages(persons, times)):
         entry, end = (f"{in_sql(birth or '')} + {in_sql(age)}" for age in ages)
-        return FollowUp("years", birth, entry, end, [])
+        return FollowUpColumns("years", birth, entry, end, [])
     if in_years:
         times = [name for name in times if _are_calendar_years(persons, name)]
     elif not dated:
@@ -48,7 +48,7 @@ def follow_up(persons: Profile, *, dated: bool, person_id: str | None) -> Follow
     last = last or next((name for name in reversed(by_lateness) if name != first and (first or not dated)), None)
     unit = None if dated else "years" if in_years else _unit(persons, last)
     start = 0 if first is None and not dated and not in_years else first
-    return FollowUp(unit, birth, start, last, [name for name in times if name not in (first, last)])
+    return FollowUpColumns(unit, birth, start, last, [name for name in times if name not in (first, last)])
 
 
 def _are_calendar_years(persons: Profile, name: str) -> bool:

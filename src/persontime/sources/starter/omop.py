@@ -3,7 +3,7 @@
 from pathlib import Path, PurePosixPath
 from typing import Any
 
-from persontime.sources.cdm import DOMAINS, Cdm
+from persontime.sources.omop.cdm import DOMAINS, Cdm
 from persontime.sources.reader import Reader
 from persontime.sources.starter.draft import Draft
 from persontime.sources.table import Field
@@ -13,12 +13,12 @@ from persontime.study.source import Omop
 def draft_omop(draft: Draft, folder: Path, sources: list[tuple[str, dict[str, Any]]]) -> None:
     """Writes the rates of the most common condition, by age and sex."""
     person = next(keys for title, keys in sources if title.lower() == "person")
-    place: dict[str, Any] = {"folder": str(PurePosixPath(person["file"]).parent)}
+    key_path: dict[str, Any] = {"folder": str(PurePosixPath(person["file"]).parent)}
     if "table" in person:
-        place = {"file": person["file"], "cdm_schema": person["table"].rpartition(".")[0] or None}
+        key_path = {"file": person["file"], "cdm_schema": person["table"].rpartition(".")[0] or None}
     draft.section("omop")
-    draft.keys({key: (value, None) for key, value in place.items()})
-    cdm, conditions = Cdm(Reader(folder, numbers=False), Omop(**place)), DOMAINS["condition"]
+    draft.keys({key: (value, None) for key, value in key_path.items()})
+    cdm, conditions = Cdm(Reader(folder, numbers=False), Omop(**key_path)), DOMAINS["condition"]
     commonest = []
     if cdm.keys(conditions.table):
         rows = cdm.rows(

@@ -9,10 +9,10 @@ from typing import Any
 import polars as pl
 
 from persontime.errors import StudyError
-from persontime.sources.expressions import quoted
+from persontime.sources.failures import reading
+from persontime.sources.names import quoted
 from persontime.sources.reader import Reader
-from persontime.sources.scan import reading
-from persontime.sources.table import Field, Table
+from persontime.sources.table import Field, SourceTable
 from persontime.study.source import Location
 
 ROWS_PROFILED = 1_000_000
@@ -110,17 +110,17 @@ def profile(folder: Path, title: str, keys: dict[str, Any]) -> Profile:
     return found
 
 
-def _opened(folder: Path, found: Profile, **more: Any) -> tuple[Table, Location]:
+def _opened(folder: Path, found: Profile, **more: Any) -> tuple[SourceTable, Location]:
     location = Location(**{key: value for key, (value, _) in found.keys.items()} | more)
     return Reader(folder, numbers=False).open(location, "persons"), location
 
 
-def _read(table: Table, location: Location, wanted: Field) -> pl.DataFrame:
+def _read(table: SourceTable, location: Location, wanted: Field) -> pl.DataFrame:
     with reading(table.name):
         return table.rows(location, "persons", {"x": wanted}).head(ROWS_PROFILED).collect(engine="streaming")
 
 
-def _typed(table: Table, location: Location, name: str, folder: Path, found: Profile) -> pl.Series:
+def _typed(table: SourceTable, location: Location, name: str, folder: Path, found: Profile) -> pl.Series:
     levels = _read(table, location, Field("level", name, name))["x"].alias(name)
     if levels.dtype in (pl.Date, pl.Datetime):
         return _read(table, location, Field("time", name, name))["x"].alias(name)

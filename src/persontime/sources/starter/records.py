@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from persontime.sources.expressions import quoted
+from persontime.sources.names import quoted
 from persontime.sources.starter.draft import Draft
 from persontime.sources.starter.profile import Profile, in_sql, means
 

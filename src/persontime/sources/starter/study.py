@@ -9,11 +9,11 @@ from typing import Any
 import polars as pl
 
 from persontime.errors import StudyError
-from persontime.sources.database import connect, tables_of
-from persontime.sources.files import find_files, format_of
-from persontime.sources.scan import reading
+from persontime.sources.databases.fetching import connect, tables_of
+from persontime.sources.failures import reading
+from persontime.sources.formats.files import find_files, format_of
 from persontime.sources.starter.draft import Draft
-from persontime.sources.starter.follow_up import FollowUp, follow_up
+from persontime.sources.starter.follow_up import FollowUpColumns, follow_up
 from persontime.sources.starter.omop import draft_omop
 from persontime.sources.starter.profile import Profile, in_sql, means, profile
 from persontime.sources.starter.records import Linked, add_observation, add_records, linked
@@ -76,7 +76,7 @@ def _sources(path: Path, folder: Path) -> Iterator[tuple[str, dict[str, Any]]]:
 
 
 def _sheets(path: Path, name: str) -> list[str]:
-    from persontime.sources.workbook import sheets_of
+    from persontime.sources.formats.workbook import sheets_of
 
     return sheets_of(path, name)
 
@@ -147,7 +147,7 @@ def _add_cohort(draft: Draft, persons: Profile, others: list[Profile]) -> list[P
     return [table for table in others if not any(each.table is table for each in records)]
 
 
-def _ends_early(persons: Profile, times: FollowUp) -> bool:
+def _ends_early(persons: Profile, times: FollowUpColumns) -> bool:
     columns = [name for name in (times.birth, times.entry, times.exit) if name in persons.rows.columns]
     return any(
         persons.precedes(str(late), str(early)) for index, early in enumerate(columns) for late in columns[index + 1 :]
@@ -155,7 +155,7 @@ def _ends_early(persons: Profile, times: FollowUp) -> bool:
 
 
 def _add_time(
-    draft: Draft, persons: Profile, times: FollowUp, records: list[Linked], observation: Linked | None
+    draft: Draft, persons: Profile, times: FollowUpColumns, records: list[Linked], observation: Linked | None
 ) -> None:
     ends = [persons.rows.get_column(times.exit, default=pl.Series([0]))] if times.exit else []
     ends += [observation.table.rows[observation.end or ""]] if observation else []
@@ -190,7 +190,7 @@ def _bounds(times: pl.Series) -> list[Any]:
     return [first, last] if times.count() else []
 
 
-def _add_own_events(draft: Draft, persons: Profile, times: FollowUp) -> list[str]:
+def _add_own_events(draft: Draft, persons: Profile, times: FollowUpColumns) -> list[str]:
     """Writes the events that the persons table itself holds, and returns the exposures among them."""
     exposures = []
     for name in times.others:
@@ -216,7 +216,7 @@ def _add_own_events(draft: Draft, persons: Profile, times: FollowUp) -> list[str
     return exposures
 
 
-def _add_exit_as_outcome(draft: Draft, persons: Profile, times: FollowUp) -> None:
+def _add_exit_as_outcome(draft: Draft, persons: Profile, times: FollowUpColumns) -> None:
     if at := next(iter(times.others), times.exit):
         draft.section("outcomes", "event")
         draft.key("at", at, "no column says when an outcome happened, so this does. A where says who had it.")
@@ -226,7 +226,7 @@ def _add_exit_as_outcome(draft: Draft, persons: Profile, times: FollowUp) -> Non
         raise StudyError("No column looks like the time of an outcome. Add the file that holds the outcomes.")
 
 
-def _add_analyses(draft: Draft, persons: Profile, times: FollowUp, exposures: list[str]) -> None:
+def _add_analyses(draft: Draft, persons: Profile, times: FollowUpColumns, exposures: list[str]) -> None:
     splits = [sex] if (sex := persons.named("sex")) and persons.rows[sex].n_unique() <= _MOST_LEVELS else []
     if times.birth and persons.is_complete(times.birth):
         splits.append(draft.add_age_bands("age_band" if "age" in map(str.lower, persons.rows.columns) else "age"))

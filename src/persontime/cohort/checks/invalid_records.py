@@ -1,0 +1,88 @@
+"""Tells the user about impossible records, and about files whose ids do not match."""
+
+import polars as pl
+
+from persontime.cohort.loading.inputs import Input, Inputs
+from persontime.cohort.timeline import Timeline
+from persontime.errors import StudyError
+from persontime.notes import Note
+from persontime.sources import Field, reading
+from persontime.study.design import Design
+
+# What is wrong, and how to mend it.
+_CAUSES = {
+    "unreadable": ("{text} cannot be read as {noun}", "Correct it, or leave the cell empty"),
+    "unfit": ("the time {unfit}", "Correct it"),
+    "empty_id": ("the id is empty", "Give every person an id"),
+    "repeated_id": (
+        "the id is repeated",
+        "Keep one row a person, and put several spells of one person in an [observation] table",
+    ),
+    "empty_entry": ("the entry is empty", "Fill it in, or give a default: entry = \"COALESCE(COLUMN, '2020-01-01')\""),
+    "exit_before_entry": ("the exit is before the entry", "Correct the dates"),
+    "entry_before_birth": ("the entry is before the birth", "Correct it, or take the later: entry = [ENTRY, BIRTH]"),
+    "end_before_start": ("the end is before the start", "Correct the dates"),
+    "no_supply": ("the supply is empty or zero", 'Say what it covers: default_supply = "30 days" under [{section}]'),
+    "negative": ("the amount is negative", "Correct it"),
+    "no_rate": ("the dose is empty or too large", "Correct it, or state a default: COALESCE(COLUMN, 0)"),
+    "no_state": ("the state is empty", "Name the state"),
+    "tie": ("one person has different values at one moment", 'Add ties = "min", "max" or "mean" under [{section}]'),
+    "open_end": ("follow-up has no end", "Say when the study ends, such as end = 2024-12-31 under [time]"),
+}  # fmt: skip
+# Dropping everyone who is still followed would keep only those who left.
+_NEVER_EXCLUDED = {"open_end"}
+OR_EXCLUDE = ' To drop these persons instead, put on_invalid = "exclude" at the top of the study.'
+_MOST_TEXT = 40
+
+
+def judge_faults(found: pl.DataFrame, design: Design, inputs: Inputs, timeline: Timeline) -> list[Note]:
+    """Stops the run, unless the study excludes the persons of every impossible record; then notes them."""
+    kinds = found.sort("row").group_by("section", "field", "cause", maintain_order=True)
+    faults = kinds.agg(pl.sum("rows"), pl.first("row", "text")).sort("section", "row", "field", "cause")
+    errors, notes = [], []
+    for section, name, cause, rows, row, text in faults.iter_rows():
+        read, (what, fix) = inputs[section], _CAUSES[cause]
+        field = read.fields.get(name)
+        column = f', column "{field.expression}"' if field else ""
+        words = {"noun": _noun(field, timeline), "unfit": timeline.unfit_cause, "section": section}
+        may_exclude = cause not in _NEVER_EXCLUDED
+        if may_exclude and (read.source.on_invalid or design.on_invalid) == "exclude":
+            said = f"Persons were left out because {what.format(text='the value', **words)}"
+            notes.append(Note.of("invalid", f"{said} in {read.table.name}{column}. Rows: ", rows, "."))
+            continue
+        why = what.format(text=f'"{(text or "")[:_MOST_TEXT]}"', **words)
+        count = "1 row" if rows == 1 else f"the first of {rows:,} rows"
+        advice = f"{fix.format(**words)}.{OR_EXCLUDE if may_exclude else ''}"
+        errors.append(f"{read.table.locate(row)}{column}: {why} ({count}).\n{advice}")
+    if errors:
+        raise StudyError("\n".join(dict.fromkeys(errors)))
+    return list(dict.fromkeys(notes))
+
+
+def _noun(field: Field | None, timeline: Timeline) -> str:
+    """What a field's values should be."""
+    if field and field.role == "condition":
+        return "the kind of value that [population] where needs"
+    return "a date" if field and field.role == "time" and timeline.kind != "numbers" else "a number"
+
+
+def judge_links(links: pl.DataFrame, inputs: Inputs) -> list[Note]:
+    """Stops the run if a table shares no id with the persons, and notes records of unknown persons."""
+    notes = []
+    for section, found, unknown in links.iter_rows():
+        read = inputs[section]
+        if unknown and not found and not _share_an_id(read, inputs.persons):
+            raise StudyError(
+                f'{read.table.name}, column "{read.fields["id"].expression}": no id matches one in column '
+                f'"{inputs.persons.fields["id"].expression}" of {inputs.persons.table.name} ({unknown:,} rows).\n'
+                f"Check id under [{section}], and that both tables write ids the same way, leading zeros included."
+            )
+        if unknown:
+            said = f"Records of [{section}] whose id is not among the persons were left out: "
+            notes.append(Note.of("unknown_person", said, unknown, "."))
+    return notes
+
+
+def _share_an_id(records: Input, persons: Input) -> bool:
+    with reading(records.table.name):
+        return records.all_ids().join(persons.all_ids(), on="id", how="semi").head(1).collect().height > 0

@@ -1,0 +1,1 @@
+"""Gives rows about single persons: accounts, exports and risk sets."""

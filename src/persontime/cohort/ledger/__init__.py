@@ -1,0 +1,1 @@
+"""Accounts for every recorded day and every outcome record."""

@@ -1,0 +1,1 @@
+"""First, the rows of each section are read and divided into batches of persons."""

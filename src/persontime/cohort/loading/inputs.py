@@ -1,0 +1,106 @@
+"""Opens a study's sources as lazy frames of the fields that it needs."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import polars as pl
+
+from persontime.cohort.loading.fields import IN_POPULATION, fields_of, person_fields, record_fields
+from persontime.errors import StudyError
+from persontime.sources import Field, Reader, SourceTable, reading
+from persontime.sources.names import column_named
+from persontime.study.design import Design
+from persontime.study.records import Records
+
+PERSONS = "persons"
+
+
+@dataclass(frozen=True)
+class Input:
+    """The rows of one section. Each has its `row` in the table, its `id` if the study has ids, and the fields."""
+
+    section: str
+    source: Records
+    table: SourceTable
+    fields: Mapping[str, Field]
+
+    @cached_property
+    def rows(self) -> pl.LazyFrame:
+        """The rows, less those of a records source that say nothing happened."""
+        for name in self.source.known_in_advance:
+            column_named(name, self.table.columns, f"[{self.section}] known_in_advance", self.table.name)
+        rows = self.table.rows(self.source, self.section, self.fields)
+        moments = [name for key in ("at", "start") for name in fields_of(key, self.fields)]
+        present = [name for name in rows.collect_schema() if name.removesuffix(".unreadable") in moments]
+        return rows.filter(pl.any_horizontal(pl.col(present).is_not_null())) if present else rows
+
+    @cached_property
+    def schema(self) -> pl.Schema:
+        """The type of each field."""
+        with reading(self.table.name):
+            return self.rows.collect_schema()
+
+    def all_ids(self) -> pl.LazyFrame:
+        """The ids of the table as text, whatever `where` says."""
+        rows = self.table.rows(self.source.model_copy(update={"where": None}), self.section, {"id": self.fields["id"]})
+        return rows.select(pl.col("id").cast(pl.String))
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """The persons, and the records of each section."""
+
+    persons: Input
+    records: Mapping[str, Input]
+
+    @classmethod
+    def open(cls, design: Design, reader: Reader, table: SourceTable, columns: Iterable[str]) -> Self:
+        """The inputs of a design whose persons are in `table`."""
+        assert design.persons
+        own_id = {"id": Field("id", design.persons.id, "id")} if design.persons.id else {}
+        fields = own_id | person_fields(design.persons, columns)
+        if design.population.where:
+            fields[IN_POPULATION] = Field("condition", design.population.where, "population.where")
+        records = {}
+        for section, source in design.record_sources():
+            if source.has_table:
+                ids = {"id": Field("id", _id_column(source, design.persons.id, section), "id")}
+                records[section] = Input(section, source, reader.open(source, section), ids | record_fields(source))
+            else:
+                records[section] = Input(section, source, table, own_id | record_fields(source))
+        return cls(Input(PERSONS, design.persons, table, fields), records)
+
+    @property
+    def own_tables(self) -> frozenset[str]:
+        """The sections whose records have a table of their own, and so find their persons by id."""
+        return frozenset(section for section, read in self.records.items() if read.source.has_table)
+
+    def collect(
+        self, query: Callable[[Input], pl.LazyFrame], progress: Callable[[int, int], None]
+    ) -> dict[str, pl.DataFrame]:
+        """Each records section's answer to a query. The sections of one table are asked together, to read it once."""
+        by_table = defaultdict(list)
+        for read in self.records.values():
+            by_table[read.table.name].append(read)
+        found: dict[str, pl.DataFrame] = {}
+        for done, (name, reads) in enumerate(by_table.items()):
+            progress(done, len(by_table))
+            with reading(name):
+                answers = pl.collect_all([query(read) for read in reads], engine="streaming")
+            found.update(zip([read.section for read in reads], answers, strict=True))
+        return found
+
+    def __iter__(self) -> Iterator[Input]:
+        return iter([self.persons, *self.records.values()])
+
+    def __getitem__(self, section: str) -> Input:
+        return self.persons if section == PERSONS else self.records[section]
+
+
+def _id_column(source: Records, persons_id: str | None, section: str) -> str:
+    if persons_id is None:
+        raise StudyError(f'[{section}] has a table of its own, so persons need ids. Add id = "COLUMN" under [persons].')
+    return source.id or persons_id

@@ -1,0 +1,113 @@
+"""A study's persons, opened and ready to be swept."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from datetime import date
+from functools import partial
+
+import polars as pl
+
+from persontime.cohort.batch import Batch, Job
+from persontime.cohort.checks.invalid_records import judge_faults, judge_links
+from persontime.cohort.checks.look_ahead import look_ahead_warnings
+from persontime.cohort.checks.remarks import remarks, tally_remarks
+from persontime.cohort.cohort import Accounts, Cohort, SplitUse, columns_among
+from persontime.cohort.executors import executor_for
+from persontime.cohort.executors.sweeping import FAULTS, LINKS
+from persontime.cohort.ledger.totals import ledger_table, tally_ledger
+from persontime.cohort.loading.inputs import PERSONS, Input, Inputs
+from persontime.cohort.plan import Plan
+from persontime.cohort.resources import Resources
+from persontime.cohort.splits.catalog import declared_splits, make_split
+from persontime.cohort.tallies import Tallies, Totals, add_all
+from persontime.cohort.timeline import Timeline
+from persontime.errors import StudyError
+from persontime.notes import Note
+from persontime.sources.reader import Reader
+from persontime.study.design import Design
+
+_LEDGER, _REMARKS = "ledger", "remarks"
+
+
+class PersonCohort(Cohort):
+    """The cohort of a study with `[persons]`."""
+
+    tabulated = False
+
+    def __init__(self, design: Design, reader: Reader, wanted: Mapping[str, str], resources: Resources) -> None:
+        """`wanted` names the splits that will be used, each with the key path that asks for it."""
+        assert design.persons
+        _refuse_a_missing_start(design)
+        table = reader.open(design.persons, PERSONS).derive(design.persons.derive, "persons.derive")
+        columns = columns_among(wanted, declared_splits(design), table, PERSONS)
+        self.inputs = inputs = Inputs.open(design, reader, table, columns)
+        times = {read.schema[name] for read in inputs for name in read.fields if read.fields[name].role == "time"}
+        plan = Plan(design, Timeline.of(design.time, timestamps=any(dtype == pl.Datetime for dtype in times)))
+        splits = {name: make_split(name, plan, inputs) for name in [*declared_splits(design), *columns]}
+        super().__init__(plan, reader, table, splits)
+        self._notes = _notes_on_timestamps(plan.timeline, inputs) + _notes_on_where(inputs.persons)
+        self._executor = executor_for(plan, inputs, resources)
+
+    def stream(self, job: Job, notes: list[Note] | None = None) -> Iterator[Tallies]:
+        """Impossible records raise an error only after the last batch. What is noted on them is added to `notes`."""
+        checks: list[Tallies] = []
+        for tallies in self._executor.stream(job):
+            checks.append({name: tallies[name] for name in (FAULTS, LINKS) if name in tallies})
+            if own := {name: tally for name, tally in tallies.items() if name not in (FAULTS, LINKS)}:
+                yield own
+        found = self._judged(add_all(checks))
+        if notes is not None:
+            notes += found
+
+    def account(self, job: Job, uses: Sequence[SplitUse]) -> Accounts:
+        totals = add_all(self._executor.stream(partial(_with_accounts, job)))
+        notes = self._judged(totals)
+        ledger = ledger_table(totals[_LEDGER], dict(totals[LINKS].select("section", "unknown").rows()), self.plan)
+        notes += remarks(totals[_REMARKS], ledger, self.plan, self.inputs)
+        return Accounts(totals, ledger, notes + look_ahead_warnings(self, self.inputs, uses))
+
+    def close(self) -> None:
+        self._executor.close()
+
+    def _judged(self, found: Totals) -> list[Note]:
+        links = judge_links(found[LINKS], self.inputs)
+        return [*self._notes, *links, *judge_faults(found[FAULTS], self.design, self.inputs, self.timeline)]
+
+
+def _with_accounts(job: Job, batch: Batch) -> Tallies:
+    return {_LEDGER: tally_ledger(batch), _REMARKS: tally_remarks(batch), **job(batch)}
+
+
+def _refuse_a_missing_start(design: Design) -> None:
+    assert design.persons
+    if not (design.persons.entry or design.observation or design.time.start is not None):
+        raise StudyError(
+            "[persons] entry: the study does not say when follow-up starts. Name the column in entry, "
+            "or add an [observation] table, or a start under [time]."
+        )
+
+
+def _notes_on_where(persons: Input) -> list[Note]:
+    """These persons are dropped as the table is read, so the ledger never sees them."""
+    source = persons.source
+    if source.where is None:
+        return []
+    kept, everyone = (
+        persons.table.count(each, PERSONS) for each in (source, source.model_copy(update={"where": None}))
+    )
+    said = f"Persons left out beforehand by [persons] where, as they do not meet {source.where}: "
+    return [Note.of("persons_where", said, everyone - kept, ".")] if kept < everyone else []
+
+
+def _notes_on_timestamps(timeline: Timeline, inputs: Inputs) -> list[Note]:
+    times = [(read, name) for read in inputs for name, field in read.fields.items() if field.role == "time"]
+    if timeline.step and any(read.schema[name] == pl.Datetime for read, name in times):
+        return [Note.of("timestamps", 'Counting is "inclusive", so timestamps were cut to their dates.')]
+    if timeline.kind != "timestamps":
+        return []
+    dates = (
+        read.table.some(read.rows.select(name).drop_nulls(), 1) for read, name in times if read.schema[name] == pl.Date
+    )
+    if type(timeline.settings.end) is not date and all(found.is_empty() for found in dates):
+        return []
+    said = 'Some times are dates and others timestamps. A date was taken as its midnight, and counting is "elapsed".'
+    return [Note.of("timestamps", said, ' To count whole days, set counting = "inclusive" under [time].')]

@@ -1,0 +1,1 @@
+"""Second, a batch's rows become events and periods on the timeline."""

@@ -1,0 +1,97 @@
+"""Events sources within a batch: moments, outcome records and recorded values."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+import polars as pl
+
+from persontime.cohort.levels import factorize
+from persontime.cohort.records.rows import SectionRows
+from persontime.engine.arrays import NEVER, Ints, firsts
+from persontime.engine.ordering import order_by_person
+from persontime.study.exposures import ValuesExposure
+from persontime.study.records import Outcome
+
+
+@dataclass(frozen=True, eq=False)
+class Moments:
+    """Events sorted by person and time, with the row of each."""
+
+    size: int
+    person: Ints
+    at: Ints
+    row: Ints
+
+    @classmethod
+    def read(cls, rows: SectionRows, tie: Ints | None = None) -> Self:
+        """The events of every `at` column. Those of one moment are in the order of their rows' `tie`."""
+        columns = [rows.ticks(name) for name in rows.names("at")]
+        at = np.concatenate(columns)
+        happened = np.flatnonzero(at < NEVER)
+        at, row = at[happened], happened % max(len(rows.person), 1) if len(columns) > 1 else happened
+        person, size = rows.person[row], len(rows.faults.invalid)
+        order = order_by_person(person, size, at, None if tie is None else tie[row])
+        return cls(size, person[order], at[order], row[order])
+
+
+@dataclass(frozen=True, eq=False)
+class OutcomeRecords:
+    """An outcome's records, one for each person and moment."""
+
+    person: Ints
+    at: Ints
+    # Where the illness stops. Without an end, that is where the event does, and `lasting` is set.
+    recovered: Ints
+    lasting: Ints
+    copies: Ints
+    # The person of each record whose time could not be read.
+    undated: Ints
+
+    @classmethod
+    def read(cls, rows: SectionRows, outcome: Outcome) -> Self:
+        """The records of a batch. Of those at one moment, the illness that ends last holds."""
+        moments, timeline = Moments.read(rows), rows.timeline
+        recovered = timeline.ends(moments.at)
+        lasting = np.full(len(recovered), outcome.length is None, np.int64)
+        if outcome.length is not None:
+            recovered = np.maximum(recovered, timeline.after(moments.at, outcome.length, f"[{rows.section}] length"))
+        elif rows.names("end"):
+            end = rows.ticks("end")[moments.row]
+            rows.mark_invalid_at(moments.row[end < moments.at], "end", "end_before_start")
+            lasting = (end == NEVER).astype(np.int64)
+            recovered = np.where(lasting, recovered, np.maximum(recovered, timeline.ends(end)))
+        unread = np.bincount(moments.row, minlength=len(rows.person)) == 0
+        first = np.flatnonzero(firsts(moments.person, moments.at))
+        copies = np.diff(first, append=len(recovered))
+        if len(first) < len(recovered):
+            recovered, lasting = np.maximum.reduceat(recovered, first), np.maximum.reduceat(lasting, first)
+        return cls(moments.person[first], moments.at[first], recovered, lasting, copies, rows.person[unread])
+
+
+@dataclass(frozen=True, eq=False)
+class Values:
+    """One value for each person and moment, sorted."""
+
+    person: Ints
+    at: Ints
+    value: pl.Series
+
+    @classmethod
+    def read(cls, rows: SectionRows, exposure: ValuesExposure) -> Self:
+        """The values of a batch, with ties settled as the study says."""
+        value = rows.values("value")
+        codes, levels = factorize(value, ordered=True)
+        moments = Moments.read(rows, tie=codes)
+        given = np.flatnonzero(value.is_not_null().to_numpy()[moments.row])
+        person, at, row = moments.person[given], moments.at[given], moments.row[given]
+        starts = firsts(person, at)
+        first = np.flatnonzero(starts)
+        last = np.append(first[1:], len(row))[: len(first)] - 1
+        if exposure.ties is None:
+            rows.mark_invalid_at(row[~starts & firsts(codes[row])], "value", "tie")
+        if exposure.ties == "mean" and len(first):
+            sums = np.add.reduceat(value.cast(pl.Float64).to_numpy()[row], first)
+            # Rounded, so that a mean that is exactly a break is not put below it.
+            return cls(person[first], at[first], pl.Series(np.round(sums / (last - first + 1), 9)))
+        return cls(person[first], at[first], levels.gather(codes[row[last if exposure.ties == "max" else first]]))

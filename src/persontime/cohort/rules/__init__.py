@@ -1,0 +1,1 @@
+"""Third, the rules decide who is at risk and when."""

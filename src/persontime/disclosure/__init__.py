@@ -1,0 +1,1 @@
+"""Hides small counts, and whatever would give them away."""

@@ -1,1 +1,0 @@
-"""Disclosure control: the one step between a run and anything that shows it."""

@@ -1,0 +1,1 @@
+"""Fetches rows from SQLite, DuckDB and PostgreSQL."""

@@ -1,0 +1,1 @@
+"""Reads the OMOP Common Data Model."""

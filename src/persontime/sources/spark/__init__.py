@@ -1,0 +1,1 @@
+"""Reads tables that stay on a Spark cluster."""

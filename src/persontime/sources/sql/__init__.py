@@ -1,0 +1,1 @@
+"""Gives a study's SQL expressions their meaning."""

@@ -1,0 +1,1 @@
+"""Reads the cells of a column as ids, times, numbers or levels."""
