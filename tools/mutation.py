@@ -38,12 +38,16 @@ from mutmut.mutation.mutators import mutation_operators
 
 ROOT = Path(__file__).resolve().parents[1]
 PACKAGE = ROOT / "src" / "persontime"
-COHORT = ("rules", "periods", "events", "people", "new_users", "timeline", "ledger")
+COHORT = ("rules/*", "records/*", "ledger/*", "timeline")
 FILES = sorted(
-    {*PACKAGE.glob("engine/**/*.py"), *PACKAGE.glob("stats/*.py"), *(PACKAGE / f"cohort/{name}.py" for name in COHORT)}
+    {
+        *PACKAGE.glob("engine/**/*.py"),
+        *PACKAGE.glob("stats/*.py"),
+        *(file for name in COHORT for file in PACKAGE.glob(f"cohort/{name}.py")),
+    }
     - {PACKAGE / "engine/jit.py"}
 )
-TESTS = [f"tests/{area}" for area in ("engine", "rules", "cohort", "stats", "analyses", "individuals")]
+TESTS = [f"tests/{area}" for area in ("engine", "cohort", "stats", "analyses")]
 # Its other operators garble a text, drop an argument or put None for a value, which mostly just crashes.
 OPERATORS = {"number", "name", "operator", "operator.unary", "assignment.augmented", "keyword", "if_expression"}
 

@@ -168,7 +168,9 @@ def whole_risk_sets():
         "exposures": {"transplant": {"start": "transplanted"}},
         "analyses": {"a": {"kind": "nested_case_control", **sampled}},
     }
-    return first(persontime.run(study)["a"]), first(pl.read_csv(TESTS / "individuals" / "answers.csv"), model="breslow")
+    return first(persontime.run(study)["a"]), first(
+        pl.read_csv(TESTS / "cohort/individuals" / "answers.csv"), model="breslow"
+    )
 
 
 # Our figures and R's.

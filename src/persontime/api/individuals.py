@@ -20,7 +20,7 @@ def open_persons(
 ) -> Iterator[PersonCohort]:
     """The cohort of a study that has single persons, and allows `what` to show them."""
     study, folder = as_study(given)
-    refuse_individuals(study, what)
+    refuse_individuals(study.disclosure, what)
     if study.cells:
         raise StudyError(f"{what} needs single persons, but [cells] is already tabulated. Use a study with [persons].")
     with open_cohort(study, folder, resources, columns) as cohort:

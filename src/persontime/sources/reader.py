@@ -18,7 +18,6 @@ from persontime.sources.fingerprints import Fingerprint
 from persontime.sources.formats.files import at_home, find_files, format_of, scan_files
 from persontime.sources.formats.frames import data_name, scan_data
 from persontime.sources.names import column_named
-from persontime.sources.omop import sections as omop
 from persontime.sources.scan import Scan
 from persontime.sources.spark.tables import catalog_table, is_spark_frame, scan_spark, spread_parquet
 from persontime.sources.sql.codes import read_codes
@@ -47,9 +46,11 @@ class Reader:
         self._files: dict[Path, Fingerprint] = {}
         self._inputs: list[tuple[Scan | str, list[Fingerprint]]] = []
         self._study_text: str | None = None
+        self._implied_columns = ""
 
-    def fetch_only(self, design: Design, columns: Iterable[str]) -> None:
-        """From here on, a database or a statistical file gives only the columns that the study names, and these."""
+    def fetch_only(self, design: Design, columns: Iterable[str], implied: str) -> None:
+        """From here on, a database or statistical file gives only the columns that are named, or that `implied` has."""
+        self._implied_columns = implied
         self._study_text = " ".join([*_strings(design.model_dump(warnings=False)), *columns])
 
     def names(self, column: str) -> bool:
@@ -114,7 +115,7 @@ class Reader:
         self._releases.close()
 
     def _needed(self, column: str) -> bool:
-        return self.names(column) or column.lower() == "id" or _mentions(omop.COLUMNS_READ, column)
+        return self.names(column) or column.lower() == "id" or _mentions(self._implied_columns, column)
 
     def _fetch(self, location: Location, section: str, files: list[Fingerprint], prefiltered: bool) -> Scan:
         if len(files) > 1:

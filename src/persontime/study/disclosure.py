@@ -1,14 +1,11 @@
 """The `[disclosure]` section: what must not be shown."""
 
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from pydantic import Field
 
 from persontime.errors import StudyError
 from persontime.study.section import Section
-
-if TYPE_CHECKING:
-    from persontime.study.design import Design
 
 
 class Disclosure(Section):
@@ -26,9 +23,9 @@ class Disclosure(Section):
     """Whether output that shows single persons, such as an export or a timeline, is allowed. It is not protected."""
 
 
-def refuse_individuals(design: "Design", what: str) -> None:
+def refuse_individuals(rules: Disclosure | None, what: str) -> None:
     """Raises if the study forbids person-level output. `what` is the subject of a sentence, such as "An export"."""
-    if design.disclosure and not design.disclosure.allow_individuals:
+    if rules and not rules.allow_individuals:
         raise StudyError(
             f"{what[:1].upper()}{what[1:]} would show single persons, which [disclosure] forbids. "
             "If that output stays where the data is, add allow_individuals = true under [disclosure]."

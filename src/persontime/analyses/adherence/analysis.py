@@ -66,7 +66,7 @@ class Adherence(Analysis):
             fix = did_you_mean(self.exposure, drugs) if drugs else "Add one under [exposures.NAME]."
             raise StudyError(f'{key_path} exposure: "{self.exposure}" is no exposure with fills or periods. {fix}')
         if self.episodes:
-            refuse_individuals(cohort.design, f"The table of episodes of {key_path}")
+            refuse_individuals(cohort.design.disclosure, f"The table of episodes of {key_path}")
         within = cohort.timeline.duration(self.within) if self.within else NEVER
         threshold = exact(self.threshold).limit_denominator(_PARTS)
         splits, where = cohort.named(self.by), self.condition(cohort, key_path)

@@ -233,7 +233,8 @@ def _notes(key_path: str, outcome: str, parts: Sequence[Group], levels: Levels) 
         said = f'{key_path}: all time at risk for "{outcome}" is at one level of "{levels.split.name}"'
         return [Note.of("one_level", f"{said}, so there is nothing to compare.")]
     if any(levels.reference not in part.level for part in parts):
-        said = f'{key_path}: where the reference level, {levels.name(levels.reference)}, has no time at risk for "{outcome}"'
+        name = levels.name(levels.reference)
+        said = f'{key_path}: where the reference level, {name}, has no time at risk for "{outcome}"'
         return [Note.of("no_reference", f"{said}, the estimates are empty.")]
     for part in parts:
         has_time = part.table("person_time") > 0

@@ -90,7 +90,8 @@ def _complete(cells: pl.DataFrame, numbers: Sequence[str], key_path: str) -> tup
     for name in dict.fromkeys(numbers):
         if (missing := cells.filter(pl.col(name).is_null())).height:
             cells, events = cells.drop_nulls(name), int(missing["events"].sum())
-            said = f'{key_path}: "{name}" enters as a number, so the model leaves out the person-time in which it is empty: '
+            said = f'{key_path}: "{name}" enters as a number, '
+            said += "so the model leaves out the person-time in which it is empty: "
             time = math.fsum(missing["person_time"])
             notes.append(Note.of("missing_number", said, time, ", with ", events, " events.", warning=True))
     return cells, notes

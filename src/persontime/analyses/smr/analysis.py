@@ -137,7 +137,8 @@ class Smr(Analysis):
     def _notes_on_one_rate(self, outcomes: Sequence[str], key_path: str) -> list[Note]:
         if len(outcomes) < 2 or isinstance(self.reference.rate, dict):
             return []
-        said = f'{key_path}: all outcomes ({", ".join(outcomes)}) are compared with the one column "{self.reference.rate}".'
+        names = ", ".join(outcomes)
+        said = f'{key_path}: all outcomes ({names}) are compared with the one column "{self.reference.rate}".'
         return [
             Note.of("one_rate", f'{said} Name one in outcome, or write rate = {{ NAME = "COLUMN" }}.', warning=True)
         ]

@@ -135,7 +135,7 @@ class Dating:
     def _is_moved(self, own: Ints, read: Input, field: Field) -> bool:
         """Whether a number is a time that a section moves, as in `treated - 180`, not one on another clock."""
         steps = np.unique((own - self._ticks(field))[own > -NEVER])
-        latest = max(self._ticks(each).max() for _, each, _ in self._times)
+        latest = max(self._ticks(each).max(initial=-NEVER) for _, each, _ in self._times)
         in_range = len(steps) == 1 and np.median(own[own > -NEVER]) <= latest
         return bool(read.section != PERSONS and in_range and steps[0] > self.timeline.ticks_in(self.timeline.unit))
 

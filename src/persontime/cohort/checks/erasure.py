@@ -103,7 +103,7 @@ class Erasure:
         rows = replace(read, table=table, fields={**fields, PERSON: Field("number", _COPY, "id")}).rows.collect()
         if exempt:
             pairs = self.copies.select(_COPY, pl.col("whole").alias(PERSON))
-            return rows.join(pairs, on=PERSON).drop(PERSON).rename({_COPY: PERSON})
+            return rows.cast({PERSON: pl.Int64}).join(pairs, on=PERSON).drop(PERSON).rename({_COPY: PERSON})
         starts = [self._timeline.ticks(rows[name])[0] for key in STARTS for name in fields_of(key, fields)]
         planned = (each.key in STARTS and each not in self.dates[read.section] for each in readings_of(read))
         if not starts or (read.source.known_in_advance and any(planned)):

@@ -26,7 +26,7 @@ _GROUPS = ("require", "pause", "censor", "competing", "outcomes", "scales", "exp
 _SEXES = {8507: "Male", 8532: "Female"}
 _BIRTH = ("year_of_birth", "month_of_birth", "day_of_birth")
 _RECORDED_BIRTH = "birth_as_recorded"
-COLUMNS_READ = " ".join(
+_COLUMNS_READ = " ".join(
     [
         *(*_BIRTH, *OBSERVATION, "birth_datetime gender_concept_id death_date days_supply descendant_concept_id"),
         *(f"{each.person} {each.concept} {each.start} {each.end}" for each in (*DOMAINS.values(), COHORT)),
@@ -39,7 +39,7 @@ COLUMNS_READ = " ".join(
 def resolved(design: AnyDesign, reader: Reader, columns: Iterable[str] = ()) -> AnyDesign:
     """The design with a table and columns in every section."""
     if hasattr(design, "analyses"):
-        reader.fetch_only(design, columns)
+        reader.fetch_only(design, columns, _COLUMNS_READ)
     if design.omop and reader.numbers:
         raise StudyError("[time] unit: the times of [omop] are dates. Remove unit.")
     cdm = Cdm(reader, design.omop) if design.omop else None

@@ -9,7 +9,7 @@ from support.command import persontime
 from support.results import PERSONS, files_in, small_study
 
 from persontime import run
-from persontime.cohort.cohort import Cohort
+from persontime.cohort.persons import PersonCohort
 
 MANY = pl.DataFrame({"sex": ["F", "M"] * 5000, "left": range(1, 10_001), "fell": range(1, 10_001)})
 
@@ -51,12 +51,12 @@ CHANGES = {
 
 @pytest.mark.parametrize("change", CHANGES)
 def test_an_input_that_changes_during_the_run_is_refused(change, tmp_path, monkeypatch):
-    study, sweep = small_study(tmp_path), Cohort.sweep
+    study, sweep = small_study(tmp_path), PersonCohort.account
     out = run(study).write(tmp_path / "out")
 
     def sweep_after_a_change(*arguments, **keys):
         CHANGES[change](tmp_path / "persons.csv")
         return sweep(*arguments, **keys)
 
-    monkeypatch.setattr(Cohort, "sweep", sweep_after_a_change)
+    monkeypatch.setattr(PersonCohort, "account", sweep_after_a_change)
     assert_refused(study, out, "persons.csv changed while the study was running")

@@ -99,7 +99,7 @@ def test_another_alphabet_is_recognized(opened):
 
 def test_a_place_is_the_line_in_the_file(opened):
     table = opened('Title\n\nid,x\n1,"two\nlines"\n\n2,b\n').table
-    assert [table.place(0), table.place(1)] == ["data.csv, line 4", "data.csv, line 7"]
+    assert [table.locate(0), table.place(1)] == ["data.csv, line 4", "data.csv, line 7"]
 
 
 @pytest.mark.parametrize(
@@ -141,7 +141,7 @@ def test_files_that_match_a_pattern_are_one_table(tmp_path):
     (tmp_path / "fills_2.csv").write_text("X;ID\n13/02/2020;2\n")
     table = Opened(tmp_path / "fills_*.csv")
     assert table.values("time") == [date(2020, 2, 1), date(2020, 2, 13)]
-    assert table.table.place(1) == "fills_2.csv, line 2"
+    assert table.table.locate(1) == "fills_2.csv, line 2"
     assert [file["name"] for file in table.reader.inputs()[0]["files"]] == ["fills_1.csv", "fills_2.csv"]
     (tmp_path / "fills_3.csv").write_text("id,y\n1,2\n")
     with pytest.raises(StudyError, match="differ in the column"):

@@ -37,7 +37,7 @@ def test_a_sheet_as_people_keep_it(tmp_path, options, serial):
     assert table.values("time", "seen") == [date(2020, 1, 31), date(2020, 2, 13), date(2020, 1, 1)]
     assert table.values("number", "dose") == [1.234, None, 1e-12]
     assert table.values("level", "code") == ["007", "7", "007"]
-    assert table.table.place(1) == 'visits.xlsx, sheet "visits", row 6'
+    assert table.table.locate(1) == 'visits.xlsx, sheet "visits", row 6'
 
 
 def test_a_failed_formula_is_not_an_empty_cell(tmp_path):

@@ -13,7 +13,7 @@ from support.results import files_in
 
 import persontime
 from persontime import StudyError
-from persontime.disclosure.shapes import SHAPES
+from persontime.analyses.rates.tables import RATES
 
 # Each town's persons and falls. All are followed for a year, and fall at its end.
 TOWNS = {"Aby": (400, 83), "Bro": (300, 62), "Dal": (217, 31), "Eke": (137, 3)}
@@ -281,7 +281,7 @@ def test_no_output_has_the_size_or_the_hash_of_an_input(tmp_path):
 
 
 def test_a_table_of_an_unknown_shape_is_withheld(monkeypatch):
-    monkeypatch.delitem(SHAPES, "rates")
+    monkeypatch.setitem(vars(RATES), "protection", None)
     result = run(analyses={"effect": {"kind": "compare", "exposure": "ate"}})
     assert list(result) == ["effect", "ledger"]
     assert result["effect"]["suppressed"].all()
