@@ -106,3 +106,16 @@ def test_a_competing_event_is_a_state_of_its_own(sections):
 def test_a_fatal_outcome_ends_the_time_in_a_state():
     result, _ = occupation({"to": {"ill": {"at": "onset"}}}, outcomes={"death": {"at": "died", "fatal": True}})
     assert result["a"]["person_time"][0] == 2 * 3 + 4 * 6 + 4 * 10
+
+
+def test_one_who_is_in_a_gap_at_the_start_of_a_risk_is_still_followed():
+    assert run(TEN, {"times": [9], "start": 2.5}, **GAPS["pause"])["a"]["risk"].item() == pytest.approx(0.4)
+
+
+def test_those_who_die_in_a_pause_before_they_enter_earn_a_warning():
+    data = people((2, {"left": 0, "back": 4, "died": 3}), (4, {"onset": 6}), (4, {}))
+    (warning,) = run(data, {"times": [9]}, **GAPS["pause"]).warnings
+    assert "never come out of it: 2." in warning
+    assert run(data, {"kind": "rates"}, **GAPS["pause"]).warnings == []
+    later = run(data, {"times": [9]}, pause={"hospital": AWAY | {"skip": "1 day"}}, competing=DEATH)
+    assert (later["a"]["risk"].item(), later.warnings) == (pytest.approx(0.4), [])

@@ -124,3 +124,13 @@ def test_time_that_a_negation_loses_to_an_empty_level_earns_a_warning(where, war
     people = pl.DataFrame({"entry": 0, "exit": 5, "onset": [1, 2, 3, 4], "smoker": ["yes", "no", None, None]})
     warnings = persontime.run(wide(people, time={"unit": "years"}, analyses={"a": {"where": where}})).warnings
     assert ["because smoker is empty" in said and '"flu" in it: 2.' in said for said in warnings] == [True] * warned
+
+
+@pytest.mark.parametrize("where", ["age IN (60, 61, 62)", "age >= 0 AND (age = 60 OR age = 61)"])
+def test_a_list_of_a_band_and_of_single_values_earns_a_warning(where):
+    (warning,) = taken(where)[1]
+    assert "60 stands for the whole band 60 to 69" in warning
+
+
+def test_a_condition_that_is_never_true_names_the_levels():
+    assert taken("age >= 90")[1] == ['[analyses.a] where is true of no time at risk. The levels of "age" are 60 to 69.']

@@ -22,11 +22,11 @@ class FollowUp:
 
     @property
     def entry(self):
-        return self.at_risk[0][0]
+        return self.at_risk[0][0] if self.at_risk else math.inf
 
     @property
     def exit(self):
-        return self.at_risk[-1][1]
+        return self.at_risk[-1][1] if self.at_risk else -math.inf
 
     @property
     def competes_in_a_gap(self):
@@ -73,32 +73,32 @@ def ends_by_design(person, end, splits, where):
 
 
 def follow_up(person, name, course, analysis, start):
-    """A person's follow-up for one outcome, or None if they are never at risk from `start` on."""
+    """A person's follow-up for one outcome, or None if they are never at risk."""
     (fates, events, _), where, calendar = course, analysis.get("where"), person.calendar
     if person.entry is None or (origin := origin_of(person, analysis.get("scale"))) is None:
         return None
     days = followed_days(person, name, fates, events, origin)
     splits = {each.split: split_of(person, each.split) for each in (where.comparisons() if where else ())}
-    parts = [
-        part for day in sorted(days) if day >= origin + start for part in pieces(day, splits, where, calendar.inclusive)
-    ]
-    at_risk = [part for part in parts if part.wanted and fates[math.floor(part.start)] == "at_risk"]
-    if not at_risk:
+    parts = [part for day in sorted(days) if day >= origin for part in pieces(day, splits, where, calendar.inclusive)]
+    ever = [part for part in parts if part.wanted and fates[math.floor(part.start)] == "at_risk"]
+    at_risk = [part for part in ever if part.start >= origin + start]
+    # A proportion is of those who are at risk at the start.
+    if not ever or (analysis.get("method") == "proportion" and not at_risk):
         return None
-    followed = [part for part in parts if part.wanted and part.start >= at_risk[0].start]
+    followed = [part for part in parts if part.wanted and part.start >= max(ever[0].start, origin + start)]
 
     def first_in(parts, days):
         return min((part.end - origin for part in parts if part.end - 1 in days), default=None)
 
     event = first_in(at_risk, events)
     # One who is in a gap when `where` ends has reached that end, if they come back.
-    outlasts_where = any(fates[day] == "at_risk" for day in days if day >= at_risk[-1].end)
+    outlasts_where = any(fates[day] == "at_risk" for day in days if day >= ever[-1].end)
     return FollowUp(
         at_risk=[(part.start - origin, part.end - origin) for part in at_risk],
         followed=[(part.start - origin, part.end - origin) for part in followed],
         event=event,
         competing=first_in(followed, competing_days(person, name)) if event is None else None,
-        ends_by_design=outlasts_where or ends_by_design(person, at_risk[-1].end, splits, where),
+        ends_by_design=outlasts_where or ends_by_design(person, ever[-1].end, splits, where),
     )
 
 
@@ -121,7 +121,7 @@ def aalen_johansen(group, time, gaps_count):
 def row(group, time, closed, gaps_count):
     """The risk and the counts of one group at one time."""
     events = sum(one.event is not None and one.event <= time for one in group)
-    censored = [one for one in group if one.exit < time and not (one.event or one.competing)]
+    censored = [one for one in group if one.entry < one.exit < time and not (one.event or one.competing)]
     return {
         "persons_at_risk": len(group) if closed else sum(one.is_at_risk(time) for one in group),
         "events": events,
@@ -152,4 +152,5 @@ def risks(reference, analysis):
         (name, *levels, time): row(group, steps(time), closed, name in gaps_count)
         for (name, *levels), group in groups.items()
         for time in analysis["times"]
+        if any(one.at_risk for one in group)
     }

@@ -165,7 +165,7 @@ FAULTS = {
         "'supply'", periods, "use_begins", lambda _: lambda stock, filled, *rest: filled, DrawingWithDoses
     ),
     "no cap": Fault("'stockpile': '", periods, "use_begins", without_a_cap, DrawingWithDoses),
-    "no lag": Fault("'lag'", periods.History, "lagged", lambda _: lambda self, spans: spans),
+    "no lag": Fault("'lag'", periods.CoveredPeriods, "lagged", lambda _: lambda self, spans: spans),
     "no clean window": Fault("'clean_window'", rules, "follow", with_short_windows),
     "restart ignored": Fault("'restart'", rules, "follow", always_restarting, DrawingWithRepeats),
     "no washout": Fault("'washout'", rules, "initiations", without_a_washout),

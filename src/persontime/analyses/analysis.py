@@ -39,7 +39,7 @@ class Analysis(Section):
     # Whether sums are all that it needs, so that it can run on `[cells]`.
     runs_on_cells: ClassVar[bool] = False
     # The topics of the notes on the data that do not concern it.
-    irrelevant_notes: ClassVar[tuple[str, ...]] = ()
+    irrelevant_notes: ClassVar[tuple[str, ...]] = ("paused_at_entry", "never_unpaused")
 
     if TYPE_CHECKING:
         kind: str

@@ -10,7 +10,7 @@ from typing import Any
 from persontime.analyses.analysis import Analysis
 from persontime.analyses.rates.analysis import Rates
 from persontime.analyses.registry import Study
-from persontime.analyses.shared.where_notes import tally_lost, where_notes
+from persontime.analyses.shared.where_notes import tally_lost, unmet_where, where_notes
 from persontime.cohort.batch import Batch, Job
 from persontime.cohort.cells import CellCohort
 from persontime.cohort.cohort import Cohort, SplitUse, refuse_for_cells
@@ -82,6 +82,8 @@ def run_study(study: Study, cohort: Cohort) -> Run:
         tables |= _without_clashes(named, name, [*tables, *jobs])
         analyses[name] = found.method, list(named)
         notes += [*where_notes(wheres[name], _own(totals, f"{name}.lost")), *found.notes]
+        if found.table.frame.is_empty():
+            notes += unmet_where(wheres[name], analyses_of(study)[name].outcome or cohort.outcomes, cohort)
     unit = cohort.timeline.unit
     tables[LEDGER] = ResultTable(
         ledger, shape.LEDGER, f"Where the time, in person-{unit}, and the records went", unit=unit

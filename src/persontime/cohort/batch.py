@@ -56,6 +56,8 @@ class Where:
     notes: tuple[Note, ...] = ()
     # True where it fails only because a negation is not true of an empty level.
     lost: "Where | None" = None
+    # The banded splits of which it takes part of a band in a way that `ranges` does not show.
+    notched: frozenset[str] = frozenset()
 
     def holds(self, levels: pl.DataFrame) -> pl.Series:
         """Whether it is true of each row of levels."""

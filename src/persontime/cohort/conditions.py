@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import date, datetime, time
@@ -41,7 +41,8 @@ def where_of(sql: str, splits: Sequence[Split], key_path: str) -> Where:
     schema = pl.Schema({split.name: split.dtype for split in used})
     test, lenient = condition(tree, schema, key_path), _true_of_empty_levels(tree)
     lost = None if lenient == tree else Where(condition(lenient, schema, key_path) & test.is_null(), used, key_path)
-    return Where(test, used, key_path, tuple(splits), rewriting.ranges, tuple(dict.fromkeys(rewriting.notes)), lost)
+    notes = tuple(dict.fromkeys(rewriting.notes))
+    return Where(test, used, key_path, tuple(splits), rewriting.ranges, notes, lost, frozenset(rewriting.notched))
 
 
 def _true_of_empty_levels(tree: exp.Expr) -> exp.Expr:
@@ -61,6 +62,11 @@ class _Rewriting:
     key_path: str
     ranges: dict[str, tuple[float, float]] = field(default_factory=dict)
     notes: list[Note] = field(default_factory=list)
+    # The splits with a band that is cut in a way that `ranges` does not show.
+    notched: set[str] = field(default_factory=set)
+    # For each split, the bands that an equality names by their bound.
+    _named_bands: dict[str, list[Equal]] = field(default_factory=dict)
+    _named_values: set[str] = field(default_factory=set)
 
     def rewritten(self, tree: exp.Expr) -> exp.Expr:
         root = exp.Paren(this=tree.copy())
@@ -70,6 +76,8 @@ class _Rewriting:
         for column in list(root.find_all(exp.Column)):
             if (split := self._banded(column)) and not self._compare(column, split):
                 self._warn_unless_harmless(column, split)
+        for name in sorted(self._named_values & self._named_bands.keys()):
+            self._warn_of_mixed_list(self.splits[name], self._named_bands[name][0])
         return root
 
     def _banded(self, node: exp.Expr) -> Split | None:
@@ -98,6 +106,12 @@ class _Rewriting:
         value, band = Equal.to_value(moving, constant), Equal.to_band(moving, constant)
         if band and operator in (exp.GT, exp.LTE) and not _holds_one_value(moving):
             self._warn_of_band(split, operator, band)
+        if operator in (exp.EQ, exp.NEQ) and band and not _holds_one_value(moving):
+            self._named_bands.setdefault(split.name, []).append(band)
+        elif operator in (exp.EQ, exp.NEQ) and not band:
+            self._named_values.add(split.name)
+        if not band and (operator is exp.NEQ or not _is_required(test)):
+            self.notched.add(split.name)
         self._narrow_range(test, split.name, operator, band or value)
         compared = Compared(f"{split.name} {len(self.splits)}", split, band or value)
         self.splits[compared.name] = compared
@@ -111,7 +125,7 @@ class _Rewriting:
         return True
 
     def _narrow_range(self, test: exp.Expr, name: str, operator: type[exp.Expr], equal: Equal) -> None:
-        if isinstance(equal.start, date) or not all(isinstance(node, exp.And | exp.Paren) for node in _above(test)):
+        if isinstance(equal.start, date) or not _is_required(test):
             return
         start, stop = equal.start, math.inf if equal.stop is None else equal.stop
         low, high = self.ranges.get(name, (-math.inf, math.inf))
@@ -131,6 +145,14 @@ class _Rewriting:
             fix = f"To stop before that band, write {name} < {start}."
             fix += "" if band.stop is None else f" To take it, write {name} < {_sql(band.stop)}."
         self.notes.append(Note.of("band_bound", f"{self.key_path}: {said} {fix}", warning=True))
+
+    def _warn_of_mixed_list(self, split: Split, band: Equal) -> None:
+        said = (
+            f"{self.key_path}: {_sql(band.start)} stands for the whole band {split.label(band.start)} "
+            f'of "{split.name}", '
+            "although others that are listed are single values. For a range of values, write >= and <."
+        )
+        self.notes.append(Note.of("band_bound", said, warning=True))
 
     def _warn_unless_harmless(self, column: exp.Column, split: Split) -> None:
         use, moving = _with_brackets(column).parent, changing(split)
@@ -160,9 +182,9 @@ def _with_brackets(node: exp.Expr) -> exp.Expr:
     return _with_brackets(node.parent) if isinstance(node.parent, exp.Paren) else node
 
 
-def _above(node: exp.Expr) -> Iterator[exp.Expr]:
-    while node.parent is not None:
-        yield (node := node.parent)
+def _is_required(test: exp.Expr) -> bool:
+    """Whether the whole condition fails where this part of it does."""
+    return test.parent is None or (isinstance(test.parent, exp.And | exp.Paren) and _is_required(test.parent))
 
 
 def _constant(node: exp.Expr, split: Split) -> Constant | None:

@@ -44,3 +44,18 @@ def test_ages_that_only_the_data_lacks_earn_a_warning():
 def test_a_band_with_weight_and_no_time_earns_a_warning():
     (warning,) = standardized([40, 79], breaks=[50, 60, 70]).warnings
     assert "have weight but no person-time" in warning
+
+
+@pytest.mark.parametrize("keys", [{}, {"age_range": [50, 79]}])
+def test_the_standard_is_cut_for_a_column_of_ages_too(keys):
+    analysis = {"kind": "standardize", "over": "band", "standard": "european_2013", **keys}
+    people = PEOPLE.with_columns(band=pl.Series(["<60", "60+", "60+"]))
+    result = persontime.run(
+        wide(people, time={"unit": "years"}, population={"age": [50, 79]}, analyses={"a": analysis})
+    )
+    assert result["a"]["rate"].item() == pytest.approx(100 * sum(WEIGHTS[:2]) / sum(WEIGHTS))
+
+
+def test_ages_that_are_taken_out_of_the_middle_earn_a_warning():
+    (warning,) = standardized([50, 79], where="age < 52 OR age >= 60").warnings
+    assert 'only part of a band of "age"' in warning

@@ -99,7 +99,7 @@ def test_another_alphabet_is_recognized(opened):
 
 def test_a_place_is_the_line_in_the_file(opened):
     table = opened('Title\n\nid,x\n1,"two\nlines"\n\n2,b\n').table
-    assert [table.locate(0), table.place(1)] == ["data.csv, line 4", "data.csv, line 7"]
+    assert [table.locate(0), table.locate(1)] == ["data.csv, line 4", "data.csv, line 7"]
 
 
 @pytest.mark.parametrize(

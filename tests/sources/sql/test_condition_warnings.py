@@ -202,3 +202,25 @@ def test_a_run_from_disk_gives_the_same_warnings(tmp_path):
     warnings = "\n".join(map(str, persontime.run(tmp_path / "study.toml", memory="100kB").warnings))
     assert "Rows that they miss: 20,000." in warnings
     assert "Rows: 15,000." in warnings
+
+
+def test_other_ways_of_writing_a_prefix_or_a_negation_warn_too(opened):
+    for where, said in (
+        ("STARTS_WITH(dx1, 'J44.') OR n = 9", "without their dot"),
+        ("(dx2 = 'I10') = FALSE", "is empty"),
+    ):
+        table = opened(CLAIMS, where=where)
+        table.values("text", "id")
+        assert any(said in str(note) for note in table.notes)
+
+
+def test_a_mistake_in_a_derived_column_is_blamed_on_it(study):
+    derived = "derive.late = \"died - days > INTERVAL '30 days'\"\n"
+    with pytest.raises(StudyError, match=r"^\[persons.derive\] late"):
+        persontime.run(study(derived + DEATH + '[analyses.a]\nby = "late"\n'))
+
+
+@pytest.mark.parametrize(("part", "wanted"), [("EPOCH", 178_200), ("DAY", 2), ("HOUR", 1), ("MINUTE", 30)])
+def test_parts_of_a_length_of_time_are_those_of_postgresql(opened, part, wanted):
+    table = opened("a,b\n2020-01-01 10:00,2020-01-03 11:30\n")
+    assert table.values("number", f"EXTRACT({part} FROM b - a)") == [wanted]

@@ -36,6 +36,7 @@ class CompareRisks(RiskGroups):
     """Risk ratios, risk differences, numbers needed to treat, odds ratios and attributable fractions."""
 
     shapes: ClassVar = (COMPARISON, RISK, TESTS)
+    irrelevant_notes: ClassVar = ()
     runs_on_cells: ClassVar = True
     absent_columns: ClassVar = ("at", "term")
 

@@ -151,7 +151,7 @@ class CohortRisks:
     @cached_property
     def _curves(self) -> list[Curve]:
         start = ticks_of(self.start, self.unit, self.cohort.timeline)
-        return [Curve(steps, start) for steps in by_group(self.steps, self.keys)]
+        return [Curve(steps, start) for steps in by_group(self.steps, self.keys) if steps[LEFT].sum()]
 
     @cached_property
     def _ticks(self) -> Ints:

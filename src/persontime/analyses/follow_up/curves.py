@@ -101,7 +101,7 @@ class Curve:
     def is_empty_before(self, tick: int) -> bool:
         """Whether nobody is at risk for part of the time up to this one, although some are later."""
         empty = (self._at_risk[1:] == 0) & (self.time[:-1] < min(tick, self._last))
-        return bool(self.start < self.time[0] <= tick or empty.any())
+        return bool(self.start < self._first <= tick or empty.any())
 
     def is_shaky_before(self, tick: int) -> bool:
         """Whether an early event among very few weighs on the many who enter later."""
@@ -111,7 +111,7 @@ class Curve:
         return bool(((ended > 0) & (self.time < tick) & (few | ((ended == at_risk) & (still_to_come > 0)))).any())
 
     def _reached_by(self, incidence: Incidence, ticks: Ints) -> Mask:
-        reached: Mask = (ticks >= self.time[0]) & ((ticks <= self._last) | (incidence.event_free[-1] == 0))
+        reached: Mask = (ticks >= self._first) & ((ticks <= self._last) | (incidence.event_free[-1] == 0))
         return reached
 
     def _counts(self, column: str) -> Ints:
@@ -120,6 +120,11 @@ class Curve:
     @cached_property
     def _at_risk(self) -> Ints:
         return np.append(0, np.cumsum(self._counts(ENTERED) - self._counts(LEFT))[:-1])
+
+    @cached_property
+    def _first(self) -> int:
+        """The first time at which anyone is at risk."""
+        return int(self.time[self._counts(ENTERED) > 0][0])
 
     @cached_property
     def _last(self) -> int:

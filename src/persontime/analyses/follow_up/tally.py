@@ -73,12 +73,14 @@ class FollowUp:
         at_risk = batch.at_risk(outcome).between(origin)
         # Even if the outcome repeats, a person who has it before `start` is no longer free of it.
         event = _first_event(at_risk)
+        # One who was at risk before `start` and is in a gap then is still followed for competing events.
+        earlier = batch.select(at_risk.between(stop=begins), self.where).first_tick() < NEVER
         at_risk = at_risk.between(begins, event)
         spans = batch.select(at_risk, self.where).merged()
         if self.closed:
             spans = spans.where((spans.first_tick() == begins)[spans.person])
         competing = batch.rules.first_competing(outcome)
-        gaps = self._gaps(batch, outcome, spans, event)
+        gaps = self._gaps(batch, outcome, spans, earlier & (not self.closed), begins, event)
         ended_in_gap = gaps.stop == competing[gaps.person]
         first = firsts(spans.person)
         last, person = np.roll(first, -1), spans.person
@@ -102,13 +104,14 @@ class FollowUp:
         rows = pl.concat([*parts, *gap_steps(gaps, origin, ended_in_gap)], how="diagonal").fill_null(0)
         return np.concatenate([person, person, gaps.person, gaps.person]), rows
 
-    def _gaps(self, batch: Batch, outcome: str, at_risk: Spans, event: Ints) -> Spans:
+    def _gaps(self, batch: Batch, outcome: str, at_risk: Spans, earlier: Mask, begins: Ints, event: Ints) -> Spans:
         """The time after first being at risk in which a person could have a competing event, but not the outcome."""
         if not batch.rules.competing(outcome):
             return at_risk.take(slice(0))
         records = batch.rules.follow_up(outcome).records
         ill_for_good = records.where(records.stop >= NEVER).first_tick()
-        followed = batch.rules.with_gaps(outcome).between(at_risk.first_tick(), np.minimum(event, ill_for_good))
+        first = np.where(earlier, begins, at_risk.first_tick())
+        followed = batch.rules.with_gaps(outcome).between(first, np.minimum(event, ill_for_good))
         return batch.select(followed.outside(at_risk), self.where)
 
 

@@ -80,7 +80,8 @@ def _far_from_zero(
             if np.abs(values).min() > np.ptp(values):
                 said = (
                     f'{key_path}: the terms that interact with "{factor.split}" have their own ratios where it adds '
-                    "nothing to the model, far outside the data. Center it first, or use bands."
+                    "nothing to the model, far outside the data. Use bands, or for a column, subtract a typical value "
+                    "under [persons.derive]."
                 )
                 yield Note.of("not_centered", said, warning=True)
 

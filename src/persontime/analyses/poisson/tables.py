@@ -42,7 +42,7 @@ def _held_at(term: str, rows: Sequence[Row]) -> str:
     """Beside an interaction, the ratio of a term holds at one value of each term that it interacts with."""
     own, references = set(term.split(":")), {row["term"]: row["reference"] for row in rows}
     others = (part for name in references if own < set(name.split(":")) for part in name.split(":") if part not in own)
-    values = {name: (references.get(name, "its reference") or "0").removeprefix("at ") for name in others}
+    values = {name: (references.get(name, "0 or its reference") or "0").removeprefix("at ") for name in others}
     held = [f"{name} {'= ' * (not value[0].isdigit())}{value}" for name, value in values.items()]
     return f" (only at {listed(held)})" if held else ""
 

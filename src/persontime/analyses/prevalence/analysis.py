@@ -39,7 +39,7 @@ class Prevalence(OverIntervals):
     shapes: ClassVar = (PREVALENCE,)
     runs_on_cells: ClassVar = True
     # Those who are ill on their first day are just what prevalence counts.
-    irrelevant_notes: ClassVar = ("entry_day", "entry_moment")
+    irrelevant_notes: ClassVar = (*OverIntervals.irrelevant_notes, "entry_day", "entry_moment")
     absent_columns: ClassVar = ("crude",)
 
     kind: Literal["prevalence"] = "prevalence"

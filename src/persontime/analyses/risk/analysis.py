@@ -36,6 +36,7 @@ class Risk(Analysis):
     """The chance of a first event by a given time: cumulative incidence, or the attack rate of a closed cohort."""
 
     shapes: ClassVar = (RISK, LOSSES, CURVE)
+    irrelevant_notes: ClassVar = ()
     runs_on_cells: ClassVar = True
 
     kind: Literal["risk"] = "risk"

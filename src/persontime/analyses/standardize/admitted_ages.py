@@ -1,6 +1,7 @@
 """Keeps a standard population from giving weight to ages that a study does not have."""
 
 import math
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -37,13 +38,19 @@ def overlap(bands: Iterable[Band | None]) -> Band | None:
     return age_band(max(band.low for band in given), min(band.high for band in given)) if given else None
 
 
-def admitted_ages(over: Sequence[Split], where: Where | None, cohort: Cohort) -> dict[str, Band]:
-    """The limits that `[population] age` and an analysis's `where` set on each scale of age, in its unit."""
+def admitted_ages(over: Sequence[Split], where: Where | None, cohort: Cohort, *, by_age: bool) -> dict[str, Band]:
+    """The limits that `[population] age` and an analysis's `where` set on each split of age, in its unit.
+
+    A column holds ages if it is named so, or if the standard is known to be `by_age`.
+    """
     admitted = {}
-    for split in _age_scales(over):
+    scales = {split.name: split.section.unit for split in _age_scales(over)}
+    for split in over:
         limits = []
+        if split.name not in scales and not (by_age or "age" in re.split(r"[\W_\d]", split.name.casefold())):
+            continue
         if ages := cohort.design.population.age:
-            per_year = float(DAYS_IN["years"] / DAYS_IN[split.section.unit])
+            per_year = float(DAYS_IN["years"] / DAYS_IN[scales.get(split.name, "years")])
             limits.append(age_band(ages[0] * per_year, math.inf if ages[1] is None else (ages[1] + 1) * per_year))
         if where and split.name in where.ranges:
             low, high = where.ranges[split.name]
@@ -58,6 +65,9 @@ def cut_to_ages(
 ) -> tuple[Axis, pl.DataFrame | None, list[Note]]:
     """Both sides' bands and the standard's weights within some ages. A band keeps its weight by its share of years."""
     ours, theirs = (_clipped(bands, ages) for bands in (axis.ours, axis.theirs))
+    if not axis.split.varies and len(ours) < len(axis.ours):
+        # An age that was recorded earlier can lie outside the ages of follow-up.
+        return axis, weights, []
     if weights is None or theirs == axis.theirs or not theirs:
         return replace(axis, ours=ours, theirs=theirs or axis.theirs), weights, []
     shares, said = {}, f"{key_path}: the standard was cut to the ages that the study admits, {ages.name}."
@@ -71,6 +81,16 @@ def cut_to_ages(
     share = level.replace_strict(pl.Series(shares.keys(), dtype=dtype), pl.Series(shares.values()), default=None)
     weights = weights.with_columns(pl.col(WEIGHT) * share).drop_nulls(WEIGHT)
     return replace(axis, ours=ours, theirs=theirs), weights, [Note.of("standard_cut", said)]
+
+
+def notched_ages(over: Sequence[Split], where: Where | None, key_path: str) -> list[Note]:
+    """A warning where a condition takes some ages out of a band, which then keeps all its weight."""
+    said = "and such a band keeps the standard's weight for all its ages. Give the scale breaks at those values."
+    return [
+        Note.of("notched_band", f'{key_path}: where takes only part of a band of "{split.name}", {said}', warning=True)
+        for split in over
+        if where and split.name in where.notched
+    ]
 
 
 def with_ages_seen(job: Job, over: Sequence[Split], where: Where | None, batch: Batch) -> Tallies:

@@ -21,7 +21,14 @@ from persontime.analyses.shared.bands import Band
 from persontime.analyses.shared.contrasts import Level, Levels, groups, measures_table
 from persontime.analyses.shared.sandwich import sandwich
 from persontime.analyses.shared.tables import COMPARISON
-from persontime.analyses.standardize.admitted_ages import admitted_ages, age_band, overlap, unseen_ages, with_ages_seen
+from persontime.analyses.standardize.admitted_ages import (
+    admitted_ages,
+    age_band,
+    notched_ages,
+    overlap,
+    unseen_ages,
+    with_ages_seen,
+)
 from persontime.analyses.standardize.standards import OWN, SHIPPED, Alignment, StandardTable, weights_of
 from persontime.analyses.standardize.stratified import PROPORTION, RATE, StandardizedMeasure, Stratified
 from persontime.analyses.standardize.tables import PREVALENCE_COMPARISON, STANDARDIZED, STRATA
@@ -125,9 +132,10 @@ class Standardize(Analysis):
     def estimate(self, totals: Totals, cohort: Cohort, key_path: str) -> Findings:
         measure, outcomes = self._measure, self.outcomes(cohort, key_path)
         tallies = [totals[outcome] for outcome in outcomes]
-        admitted = admitted_ages(cohort.named(self.over), self.condition(cohort, key_path), cohort)
         alignment = self._alignment(tallies, cohort, key_path)
         notes = [*alignment.notes, *unseen_ages(alignment.variables, alignment.standard, totals, key_path)]
+        if self.standard != OWN:
+            notes += notched_ages(cohort.named(self.over), self.condition(cohort, key_path), key_path)
         totals = self._counted_once(totals, alignment, cohort, key_path)
         keys = [*self._moments, *self._rows]
         main, compared, strata = {}, {}, {}
@@ -145,7 +153,7 @@ class Standardize(Analysis):
                 strata[outcome] = cohort.arranged(table.detail(keys, self._per), self._rows)
             notes += table.notes(outcome, key_path)
         unit = self.rate_unit if measure is RATE else "as proportions"
-        limits = overlap([self._ages, *admitted.values()])
+        limits = overlap([self._ages, *self._admitted(cohort, key_path).values()])
         ages = f" at ages {limits.name}" if limits else ""
         what = f"{measure.title} standardized over {' and '.join(self.over)}{ages}"
         extras = {}
@@ -207,9 +215,12 @@ class Standardize(Analysis):
         return age_band(low, high + 1)
 
     def _alignment(self, tallies: Sequence[pl.DataFrame], cohort: Cohort, key_path: str) -> Alignment:
-        over = cohort.named(self.over)
-        admitted = admitted_ages(over, self.condition(cohort, key_path), cohort)
-        return Alignment.of(self.standard, over, tallies, self._ages, admitted, cohort, key_path)
+        admitted = self._admitted(cohort, key_path)
+        return Alignment.of(self.standard, cohort.named(self.over), tallies, self._ages, admitted, cohort, key_path)
+
+    def _admitted(self, cohort: Cohort, key_path: str) -> dict[str, Band]:
+        by_age = isinstance(self.standard, str) and self.standard != OWN
+        return admitted_ages(cohort.named(self.over), self.condition(cohort, key_path), cohort, by_age=by_age)
 
     def _prevalence(self) -> Prevalence:
         keys: dict[str, Any] = {key: getattr(self, key) for key in ("outcome", "where", *_OF_PREVALENCE)}

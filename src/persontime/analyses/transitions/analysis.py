@@ -32,6 +32,7 @@ class Transitions(Analysis):
     """The rates of moving between states, each over the time in the state that is left."""
 
     shapes: ClassVar = (TRANSITIONS, STATE_TIME, OCCUPATION)
+    irrelevant_notes: ClassVar = ()
 
     kind: Literal["transitions"] = "transitions"
     states: str

@@ -63,6 +63,8 @@ def _noun(field: Field | None, timeline: Timeline) -> str:
     """What a field's values should be."""
     if field and field.role == "condition":
         return "the kind of value that [population] where needs"
+    if field and field.role == "level":
+        return "the number or date that its expression needs"
     return "a date" if field and field.role == "time" and timeline.kind != "numbers" else "a number"
 
 

@@ -45,6 +45,15 @@ _WORDS = {
         ". They were moved back to it, within their year or month.",
     ),
     "no_entry": ("Persons with an empty entry: ", ". They are followed from the start of their observation."),
+    "paused_at_entry": (
+        "Persons who are in a pause when their follow-up would begin: ",
+        ". Their time since entry runs from the end of that pause.",
+    ),
+    "never_unpaused": (
+        "Persons who are in a pause when their follow-up would begin, and never come out of it: ",
+        ". They are in no risk or state, even if they died in it. To follow them, let the pause start after entry, "
+        'as with skip = "1 day".',
+    ),
     "future": (
         "Persons whose time runs into the future: ",
         ". If a far date stands for an open end, set end under [time].",
@@ -70,6 +79,11 @@ def _on_persons(batch: Batch) -> Iterator[tuple[str, Mask]]:
         yield "no_birth", (people.birth == NEVER) & valid
     if design.persons.entry and design.observation:
         yield "no_entry", (people.start == -NEVER) & valid
+    if design.pause:
+        unpaused = batch.rules.after([rule for rule in batch.plan.rules_for(None) if rule.kind != "pause"]).first_tick()
+        if not (design.population.new_users or design.population.landmark):
+            yield "paused_at_entry", (unpaused < batch.rules.entry) & (batch.rules.entry < NEVER)
+            yield "never_unpaused", (unpaused < NEVER) & (batch.rules.entry == NEVER)
     if batch.timeline.kind != "numbers":
         # A day's leeway, as the data may come from another time zone.
         future = batch.timeline.tick(date.today() + timedelta(days=2), "today")
@@ -119,7 +133,7 @@ def remarks(counts: pl.DataFrame, ledger: pl.DataFrame, plan: Plan, inputs: Inpu
     for topic, outcome, name, count in counts.filter(pl.col("count") > 0, pl.col("topic").is_in(_WORDS)).iter_rows():
         unit = plan.timeline.unit.removesuffix("s")
         before, after = (words.format(outcome=outcome, name=name, unit=unit) for words in _WORDS[topic])
-        notes.append(Note.of(topic, before, count, after))
+        notes.append(Note.of(topic, before, count, after, warning=topic == "never_unpaused"))
     for outcome in ledger.filter(rule="at_risk", persons=0)["outcome"]:
         what = "" if outcome is None else f' for "{outcome}"'
         notes.append(

@@ -81,6 +81,18 @@ def days_between(first: str, last: str, *, dates: bool) -> str:
     return divided(f"{_microseconds(last)} - {_microseconds(first)}", str(_DAY))
 
 
+def part_of_days(part: str, days: str, key_path: str) -> str:
+    """EXTRACT from a length of time: all of it in seconds, or its whole days, or the hours or minutes beyond those."""
+    microseconds = f"CAST(ROUND(CAST({days} AS DOUBLE) * {_DAY}) AS BIGINT)"
+    if part == "epoch":
+        return divided(microseconds, "1000000")
+    sizes = {"day": (_DAY, 0), "hour": (_DAY // 24, 24), "minute": (_DAY // 1440, 60)}
+    if part.removesuffix("s") not in sizes:
+        raise StudyError(f"{key_path}: a length of time has no {part}. Extract its epoch, day, hour or minute.")
+    size, most = sizes[part.removesuffix("s")]
+    return f"SIGN({microseconds}) * (DIV(ABS({microseconds}), {size}){f' % {most}' * bool(most)})"
+
+
 def days_added(moment: str, sign: str, days: str, *, as_date: bool) -> str:
     """The moment plus or minus some days."""
     if as_date:

@@ -114,6 +114,13 @@ def _simple(node: exp.Expr, key_path: str) -> exp.Expr:
             return exp.And(this=low, expression=high)
         case exp.NullSafeEQ():
             return exp.Not(this=exp.NullSafeNEQ(this=this, expression=node.expression))
+        case exp.EQ() if node.expression == exp.false() and isinstance(this, exp.Predicate | exp.Connector):
+            return exp.Not(this=this)
+        case exp.Anonymous() if this == "STARTS_WITH" and [each.is_string for each in node.expressions] == [
+            False,
+            True,
+        ]:
+            return exp.StartsWith(this=node.expressions[0], expression=exp.Tuple(expressions=node.expressions[1:]))
         case exp.Escape():
             return _without_escape(this, node.text("expression"), key_path)
         case exp.Case() if this:

@@ -4,7 +4,7 @@ import polars as pl
 from sqlglot import exp
 
 from persontime.errors import StudyError
-from persontime.sources.names import CODE_LIST, Kind, quoted
+from persontime.sources.names import CODE_LIST, KEY_PATH, Kind, quoted
 from persontime.sources.sql.code_spellings import check_codes
 from persontime.sources.sql.lost_rows import check_empty_cells
 from persontime.sources.sql.simplify import as_tree, codes_in, operands
@@ -32,7 +32,9 @@ class TableTranslator(Translator):
     def expression(self, node: Column | exp.Expr, kind: Kind) -> pl.Expr:
         node = as_tree(node)
         if self.columns.numbers and node.find(exp.Interval):
-            raise StudyError(f"{self.key_path}: times are numbers here, so write a number in place of the INTERVAL.")
+            derived = [part.meta[KEY_PATH] for part in node.dfs() if KEY_PATH in part.meta and part.find(exp.Interval)]
+            key_path = derived[-1] if derived else self.key_path
+            raise StudyError(f"{key_path}: times are numbers here, so write a number in place of the INTERVAL.")
         expression = super().expression(node, kind)
         self._check_codes(node)
         roots = self.roots(expression)

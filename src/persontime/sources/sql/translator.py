@@ -219,6 +219,8 @@ class Translator:
                 digits, whole = self._digits(args[1:]), self._type(number).is_integer()
                 sql = formulas.rounded(f"CAST({self._quantity(args[0])} AS DOUBLE)", digits)
                 return sql if not whole else number if digits >= 0 else f"CAST({sql} AS BIGINT)"
+            case "DATE_PART", [_, _] if self._is_elapsed(args[1]):
+                return formulas.part_of_days(args[0].name.lower(), self._sql(args[1]), self.key_path)
             case "DATE_PART", [part, moment] if self._type(moment) == pl.Date:
                 return f"DATE_PART({part}, CAST({moment} AS TIMESTAMP))"
             case "TRIM", [text, characters]:
