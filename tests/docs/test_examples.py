@@ -18,6 +18,9 @@ FENCE = re.compile(r'^```(\w*)(?: title="([^"]+)")?\n(.*?)^```$', re.MULTILINE |
 
 
 def has_examples(page):
+    if page.name == "contributing.md":
+        # Its example changes the source, so test_contributing.py runs it on a copy.
+        return False
     return any(fence[1] in ("python", "console") for fence in FENCE.finditer(page.read_text(encoding="utf-8")))
 
 

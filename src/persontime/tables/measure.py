@@ -37,7 +37,7 @@ class Measure:
     @property
     def title(self) -> str:
         """For an axis."""
-        unit = "(%)" if self.unit == "%" else self.unit
+        unit = f"({self.unit})" if self.unit in ("%", self.view.table.unit) else self.unit
         noun = "adjusted " * (self.is_ratio and bool(self.view.adjusted)) + self.noun
         return " ".join(filter(None, [capital(noun), unit, self.against and f"vs. {self.against}"]))
 
