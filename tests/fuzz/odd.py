@@ -24,7 +24,20 @@ NAMES = [
     *("outcome", "events", "persons", "person_time", "rate", "level", "time", "at", "id", "row", "start", "stop", "p"),
     *("person", "ticks", "len", "count", "literal", "index", "value", "state", "from", "suppressed", "ledger", "rule"),
     *("_row", "_time", "_ticks", "_person", "_start", "_weight", "_copies", "§row", "recorded", "at_risk", "crude"),
-    *("weight", "expected", "variance", "cases", "text", "kind", "label", "group", "placed", "entry", "birth", "key"),
+    *(
+        "weight",
+        "expected",
+        "variance",
+        "cases",
+        "text",
+        "kind",
+        "label",
+        "group",
+        "matchable",
+        "entry",
+        "birth",
+        "key",
+    ),
     *('"', "`", "mistake", "term", "set", "standard_weight"),
 ]
 KNOWN = [

@@ -1,1 +1,1 @@
-"""Tallies to estimates. A new analysis is one file, and one line in `registry`."""
+"""Tallies to estimates. Each kind of analysis is a folder, which `registry` names."""

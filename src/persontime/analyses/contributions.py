@@ -64,7 +64,7 @@ def level_words(levels: pl.Series, split: Split) -> pl.Series:
 
 
 def tallies_by_person(job: Job, batch: Batch) -> dict[str, pl.DataFrame]:
-    """The tallies of a job that hands on what `Batch.tally` gives it, with a row for each person and cell."""
+    """The tallies of a job that returns what `Batch.tally` gives it, with a row for each person and cell."""
     twin: Any = copy(batch)
     twin.tally = lambda spans, splits: Tally(None, batch.by_person(spans, splits))
     return {name: tally.frame for name, tally in job(twin).items()}

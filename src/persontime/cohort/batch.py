@@ -152,7 +152,7 @@ class Batch(Countable):
     def pieces(self, spans: Spans, splits: Sequence[Split]) -> Iterator[pl.DataFrame]:
         """The spans cut by the splits, in time order, as frames that each hold whole persons.
 
-        The columns are `_person` (the place in the batch), `_start`, `_stop` (ticks), `events`, and the splits.
+        The columns are `_person` (the index in the batch), `_start`, `_stop` (ticks), `events`, and the splits.
         """
         tracks = [self.coding(split).track for split in splits]
         for part in in_parts(spans, tracks):

@@ -90,7 +90,7 @@ class _Rewriting:
         return split if split.banded else None
 
     def _compare(self, column: exp.Column, split: Split) -> bool:
-        """Deals with the comparison that a column is one side of, if the other is a constant."""
+        """Translates the comparison that a column is one side of, if the other is a constant."""
         side, default, moving = _with_brackets(column), None, changing(split)
         if (coalesce := side.parent) and _is_coalesce(coalesce) and side is coalesce.expressions[0]:
             default = _constant(coalesce.expressions[1], moving)

@@ -142,7 +142,7 @@ class Timeline:
     def durations(self, amounts: pl.Series) -> Ints:
         """The ticks in amounts of the timeline's own unit; 0 where empty."""
         ticks = amounts.cast(pl.Float64).fill_null(0).clip(-NEVER, NEVER).to_numpy() * float(self.ticks_in(self.unit))
-        # Nine places first, as 0.3 / 0.1 is 2.9999999999999996.
+        # Nine decimals first, as 0.3 / 0.1 is 2.9999999999999996.
         whole = np.floor(np.round(ticks, 9)) if self._inclusive and amounts.dtype.is_float() else np.round(ticks)
         return np.asarray(np.clip(whole, -NEVER, NEVER), np.int64)
 

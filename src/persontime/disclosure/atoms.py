@@ -158,8 +158,8 @@ class _Sweep:
     def atoms(self, entries: pl.DataFrame) -> tuple[Ints, Atoms]:
         """The atoms of which these are the sums, in the order of their names."""
         names, atom = np.unique(entries["name"].to_numpy(), return_inverse=True)
-        cells, places = self.cells, (entries["number"].to_numpy(), atom)
-        sums = csr_array((entries["sum"].to_numpy(), places), shape=(3 * cells + 1, len(names)))
+        cells, indexes = self.cells, (entries["number"].to_numpy(), atom)
+        sums = csr_array((entries["sum"].to_numpy(), indexes), shape=(3 * cells + 1, len(names)))
         sizes = sums[[3 * cells]].toarray().ravel()
         sums.data /= sizes[sums.indices]
         return names, Atoms({name: sums[n * cells : (n + 1) * cells] for n, name in enumerate(MEASURES)}, sizes, {})

@@ -66,7 +66,7 @@ def _blanked(table: ReleasedTable, hidden: set[Row], without_persons: set[Row]) 
     persons = (table.column(counts, PERSONS) for counts in table.protection.persons_apart)
     frame = frame.with_columns(frame[column.name].set(emptied, None) for column in persons if column is not None)
     if ranked_by:
-        # The place of a row would bound its hidden or unrounded estimate.
+        # The rank of a row would bound its hidden or unrounded estimate.
         group = pl.struct(table.key_columns()).rle_id()
         frame = frame.sort(group, -pl.col(ranked_by), *table.protection.counts[0].keys, nulls_last=True)
     return replace(table.table, frame=frame)
@@ -75,10 +75,10 @@ def _blanked(table: ReleasedTable, hidden: set[Row], without_persons: set[Row]) 
 def _notes(run: Run, shown: Mapping[str, object], hidden: set[Row]) -> Iterator[Note]:
     """No note keeps a number: even a large one may differ by little from a number in a table."""
     touched = {name for name, _ in hidden}
-    places = [f"[analyses.{name}]" for name, (_, tables) in run.analyses.items() if touched.intersection(tables)]
+    key_paths = [f"[analyses.{name}]" for name, (_, tables) in run.analyses.items() if touched.intersection(tables)]
     for note in run.notes:
         parts = [part if isinstance(part, str) else f"[{SUPPRESSED}]" for part in note.parts]
-        key_path = next((key_path for key_path in places if str(note).startswith(key_path)), None)
+        key_path = next((key_path for key_path in key_paths if str(note).startswith(key_path)), None)
         if key_path and note.topic == "model":
             # Such a note names the levels that have no events.
             parts = [f"{key_path}: the model has estimates that the data cannot support. Merge sparse levels."]

@@ -11,8 +11,8 @@ Out = NDArray[np.int64]
 
 # Later than any time. Two of them still add up within 64 bits.
 NEVER = 1 << 61
-# `index & PLACE` changes nothing, but spares compiled code the check for a negative index.
-PLACE = (1 << 48) - 1
+# `index & INDEX_MASK` changes nothing, but spares compiled code the check for a negative index.
+INDEX_MASK = (1 << 48) - 1
 
 
 def empty(size: int) -> Out:

@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from persontime.engine.arrays import Ints, empty, zeros
 from persontime.engine.kernels import ordering as kernels
 
-# A table with a place for every key in the range beats hashing while it is at most this many times too big.
+# A table with an entry for every key in the range beats hashing while it is at most this many times too big.
 _SPARSEST_TABLE = 4
 _GLANCE = 64
 

@@ -178,6 +178,6 @@ class Spans:
     def ending_in_events(self, person: Ints, stop: Ints, count: Ints | int = 1) -> "Spans":
         """As `with_events`, for spans that already end at each event that they hold."""
         events = zeros(len(self) + 1)
-        # An event outside the spans is located at -1, the spare place.
+        # An event outside the spans is located at -1, the spare index.
         events[self.locate(person, stop - 1)] = count
         return replace(self, events=events[:-1])

@@ -29,7 +29,7 @@ class Steps:
 
     @cached_property
     def padded(self) -> Ints:
-        """The values, with the one for outside at place -1."""
+        """The values, with the one for outside at index -1."""
         return np.append(self.values, self.otherwise)
 
     @classmethod
@@ -71,7 +71,7 @@ class Labeled:
         return Labeled(pieces.spans, (*self._carried(pieces), track.padded[pieces.label]))
 
     def banded(self, position: int, clock: Clock) -> "Labeled":
-        """Cut into the bands of a clock, whose origins at this place become its bands."""
+        """Cut into the bands of a clock, whose origins at this index become its bands."""
         pieces = clock.cut(self.spans, self.values[position])
         values = self._carried(pieces)
         return Labeled(pieces.spans, (*values[:position], pieces.label, *values[position + 1 :]))

@@ -12,8 +12,8 @@ Kind = Literal["id", "time", "number", "code", "text", "level", "plain", "value"
 """What a column is read as. `plain` is the type that all of its values have, and `value` the type that most have.
 `code` is a number, where text that is none differs from every number."""
 
-# Keys of a tree's `meta`: a derived column's place in the study, and the name of the list that a test's codes are from.
-KEY_PATH, CODE_LIST = "place", "code_list"
+# Keys of a tree's `meta`: a derived column's key path, and the name of the list that a test's codes are from.
+KEY_PATH, CODE_LIST = "key_path", "code_list"
 
 
 def quoted(text: str, quote: str = "'") -> str:

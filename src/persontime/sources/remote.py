@@ -21,7 +21,7 @@ from persontime.errors import StudyError
 from persontime.sources.failures import first_line
 from persontime.sources.names import ROW
 
-# A number, a name and some bytes: the one shape of row that we hand to Spark.
+# A number, a name and some bytes: the one shape of row that we give to Spark.
 Parcel = tuple[int, str, bytes]
 PARCELS = "number long, name string, parcel binary"
 # Turns a chunk into parcels. It is given the queries, ready to collect, and the number of the chunk's first row.

@@ -45,14 +45,14 @@ class StudyFile:
 
     def locate(self, key: KeyPath) -> str:
         """A prefix for a message about the key, with its line or that of the nearest section around it."""
-        places = list(self._places())
+        key_lines = list(self._key_lines())
         for length in range(len(key), 0, -1):
-            for path, line in places:
+            for path, line in key_lines:
                 if path[:length] == key[:length]:
                     return f"{self.path.name}, line {line}: "
         return f"{self.path.name}: "
 
-    def _places(self) -> Iterator[tuple[KeyPath, int]]:
+    def _key_lines(self) -> Iterator[tuple[KeyPath, int]]:
         section: KeyPath = ()
         in_text = False
         for number, line in enumerate(self._lines, 1):

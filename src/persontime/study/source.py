@@ -11,7 +11,7 @@ from pydantic.json_schema import SkipJsonSchema
 from persontime.study.mistakes import KeyMistake
 from persontime.study.section import Section, listed
 
-_PLACES = ("file", "data", "database", "spark_table")
+_LOCATION_KEYS = ("file", "data", "database", "spark_table")
 _MOST_LINES = 10**9
 
 Domain = Literal["condition", "drug", "procedure", "measurement", "observation", "device", "visit"]
@@ -84,7 +84,7 @@ CodeFile = Annotated[CodeList, BeforeValidator(_code_list, json_schema_input_typ
 
 
 class Reading(Section):
-    """A place that holds tables, and the keys that settle what is ambiguous in them."""
+    """Where tables are kept, and the keys that settle what is ambiguous in them."""
 
     file: File | None = None
     """The file, relative to the study file. A pattern such as `fills_*.csv` reads several as one."""
@@ -136,11 +136,11 @@ class Location(Reading):
     @property
     def has_table(self) -> bool:
         """False for a section that reads the persons table."""
-        return any(getattr(self, key) is not None for key in _PLACES)
+        return any(getattr(self, key) is not None for key in _LOCATION_KEYS)
 
     @model_validator(mode="after")
-    def _check_place(self) -> Self:
-        given = [key for key in _PLACES if getattr(self, key) is not None]
+    def _check_location(self) -> Self:
+        given = [key for key in _LOCATION_KEYS if getattr(self, key) is not None]
         if len(given) > 1:
             raise KeyMistake(given[1], f"cannot be given together with {given[0]}. Keep one.")
         if self.table is not None and self.query is not None:
@@ -201,7 +201,7 @@ class Omop(Reading):
     """The day taken where the month or day of birth is empty: the first, 1 July or the 15th, or the last."""
 
     @model_validator(mode="after")
-    def _check_place(self) -> Self:
-        if sum(key_path is not None for key_path in (self.folder, self.file, self.database)) != 1:
+    def _check_location(self) -> Self:
+        if sum(location is not None for location in (self.folder, self.file, self.database)) != 1:
             raise ValueError("needs exactly one of folder, file and database.")
         return self

@@ -1,4 +1,4 @@
-"""How much of their time persons had a drug in hand, and their episodes of treatment."""
+"""How much of their time persons had a supply of a drug, and their episodes of treatment."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -123,15 +123,15 @@ class _Coverage:
     episodes: bool
 
     def __call__(self, batch: Batch) -> Tallies:
-        history, population = batch.records.period_sources[self.section], batch.rules.population()
-        population, in_hand = population.between(stop=batch.rules.first_competing()), history.rows.moved().merged()
+        source, population = batch.records.period_sources[self.section], batch.rules.population()
+        population, supplied = population.between(stop=batch.rules.first_competing()), source.rows.moved().merged()
         # A first fill in a pause, as at discharge from a hospital, starts the clock although its days are not measured.
         unpaused = batch.rules.after([rule for rule in batch.plan.rules_for(None) if rule.kind != "pause"])
-        first = in_hand.between(unpaused.first_tick()).first_tick()
+        first = supplied.between(unpaused.first_tick()).first_tick()
         measured = batch.select(population.between(first, later(first, self.within)), self.where)
-        tallies = {"cells": self._cells(batch, measured, measured.inside(in_hand))}
+        tallies = {"cells": self._cells(batch, measured, measured.inside(supplied))}
         if self.episodes:
-            tallies["episodes"] = _episodes(batch, history.covered, measured)
+            tallies["episodes"] = _episodes(batch, source.covered, measured)
         return tallies
 
     def _cells(self, batch: Batch, measured: Spans, covered: Spans) -> Tally:

@@ -184,17 +184,17 @@ class NestedCaseControl(Analysis):
         self, outcome: str, cases: pl.DataFrame, sample: pl.DataFrame, cohort: Cohort, key_path: str
     ) -> Iterator[Note]:
         found = sample.filter(pl.col("case") == 1)["controls"]
-        unplaced = int((~cases["placed"]).sum())
+        unmatchable = int((~cases["matchable"]).sum())
         of = f'{key_path}: cases of "{outcome}"'
         if short := int(found.is_between(1, self.controls - 1).sum()):
             kept = ". They are analyzed with those that there are."
             yield Note.of("few_controls", f"{of} with fewer than {self.controls} controls: ", short, kept)
-        if alone := int((found == 0).sum()) - unplaced:
+        if alone := int((found == 0).sum()) - unmatchable:
             lost = ". They add nothing to the odds ratio. Looser matching would keep more of them."
             yield Note.of("no_controls", f"{of} with no control: ", alone, lost)
-        if unplaced:
+        if unmatchable:
             said = f"{of} with no origin on the time scale or no value for a caliper: "
-            yield Note.of("unmatched", said, unplaced, ". They have no controls, and add nothing to the odds ratio.")
+            yield Note.of("unmatched", said, unmatchable, ". They have no controls, and add nothing to the odds ratio.")
         if repeats(cohort, outcome):
             said = (
                 f'{key_path}: "{outcome}" can repeat, and the limits of the odds ratio take its events as independent.'

@@ -29,10 +29,10 @@ def sample_sets(
     cohort: Cohort, matching: Matching, cases: pl.DataFrame, controls: int, seed: int, *, reuse: bool
 ) -> pl.DataFrame:
     """`Matching.cases` with their controls: `set`, `case`, `controls`, `id`, `_start` and the splits."""
-    cases = cases.sort(~pl.col("placed"), "time", "id", "tick").with_columns(set=pl.int_range(pl.len()))
+    cases = cases.sort(~pl.col("matchable"), "time", "id", "tick").with_columns(set=pl.int_range(pl.len()))
     columns = ["set", "id", "tick", *(f"shown{n}" for n in range(len(matching.shown)))]
     chosen, lacking = cases.select(columns).clear(), np.full(cases.height, controls)
-    waiting = np.flatnonzero(cases["placed"].to_numpy())
+    waiting = np.flatnonzero(cases["matchable"].to_numpy())
     # So many that fewer than one case in a million is left short by chance.
     expected = (controls + 5 * math.sqrt(controls) + 11) / _SHARE_WITHIN_CALIPER ** len(matching.calipers)
     seeds, sizes = zeros(1) + seed, None

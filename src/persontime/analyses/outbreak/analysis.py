@@ -77,7 +77,7 @@ class Outbreak(RiskGroups):
                 if unknown := int(cells[PERSONS].sum()) - int(answered[PERSONS].sum()):
                     said = f'{key_path}: persons with no answer for "{name}", who are left out of its row: '
                     notes.append(Note.of("no_answer", said, unknown, "."))
-            # The strongest suspect first.
+            # The strongest association first.
             rows = pl.concat(parts).sort("risk_ratio", descending=True, nulls_last=True, maintain_order=True)
             frames[outcome] = cohort.arranged(rows, self.by)
             advice = 'Follow everyone to the end, with start and end under [time], or use kind = "compare_risks".'

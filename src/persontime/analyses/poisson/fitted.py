@@ -127,8 +127,8 @@ class Fitted:
             if category is None:
                 yield None, sums[0][0], sums[0][1]
                 continue
-            for key_path, events, time in sorted((category.levels.values.index(level), *rest) for level, *rest in sums):
-                yield category.coefficient(key_path, True), events, time
+            for index, events, time in sorted((category.levels.values.index(level), *rest) for level, *rest in sums):
+                yield category.coefficient(index, True), events, time
 
     def _keyed(self, rows: Sequence[tuple[Any, ...]], schema: Mapping[str, pl.DataType]) -> pl.DataFrame:
         """Rows that each begin with the number of their model, as a table that begins with its `by` levels."""

@@ -103,14 +103,14 @@ class Levels:
         """A level in words."""
         return self.split.label(self.values[position]) or "(empty)"
 
-    def columns(self, places: Sequence[int | None]) -> list[pl.Series]:
+    def columns(self, indexes: Sequence[int | None]) -> list[pl.Series]:
         """`level`, its label if it is a band, and the `reference` in words."""
-        values = [None if key_path is None else self.values[key_path] for key_path in places]
-        labels = [None if key_path is None else self.split.label(self.values[key_path]) for key_path in places]
+        values = [None if index is None else self.values[index] for index in indexes]
+        labels = [None if index is None else self.split.label(self.values[index]) for index in indexes]
         return [
             pl.Series("level", values, self.split.dtype),
             *([pl.Series("level_label", labels, pl.String)] if self.split.banded else []),
-            pl.Series("reference", [self.name(self.reference)] * len(places), pl.String),
+            pl.Series("reference", [self.name(self.reference)] * len(indexes), pl.String),
         ]
 
 
@@ -136,8 +136,8 @@ def groups(cells: pl.DataFrame, by: Sequence[str], levels: Levels, adjust: Seque
     level = levels.codes(cells)
     for rows in _rows_by(cells, by):
         own, stratum = cells[rows], np.zeros(len(rows), np.int64)
-        for number, places in enumerate(_rows_by(own, adjust)):
-            stratum[places] = number
+        for number, indexes in enumerate(_rows_by(own, adjust)):
+            stratum[indexes] = number
         yield Group(own, rows, level[rows], stratum, len(levels.values))
 
 

@@ -54,7 +54,7 @@ def sandwich(cohort: Cohort, outcome: str, splits: Sequence[Split], where: Where
     job = _Products(outcome, splits, where, Scores(keys, group, scores.by_events / scale[group], per_tick))
     sums = cohort.sweep(job)["products"]
     products = np.zeros((*scale.shape, scale.shape[1]))
-    products.reshape(-1)[sums["place"].to_numpy()] = sums["sum"].cast(pl.Float64).to_numpy() / 4.0**_FRACTION_BITS
+    products.reshape(-1)[sums["index"].to_numpy()] = sums["sum"].cast(pl.Float64).to_numpy() / 4.0**_FRACTION_BITS
     # Where a model fits each person exactly, all that is left is the error of its iterations.
     scale = scale * (np.diagonal(products, axis1=1, axis2=2) > _NO_VARIANCE)
     return products * scale[:, :, None] * scale[:, None, :]
@@ -98,7 +98,7 @@ class _Products:
                     part = _exact_products(scores[:, start : min(start + _MOST_ROWS, high)])
                     sums[int(group[low])] = sums.get(int(group[low]), 0) + part
         rows = [(g * part.size + i, value) for g, part in sums.items() for i, value in enumerate(part.flat)]
-        return {"products": Tally(("place",), pl.DataFrame(rows, {"place": pl.Int64, "sum": pl.Int128}, orient="row"))}
+        return {"products": Tally(("index",), pl.DataFrame(rows, {"index": pl.Int64, "sum": pl.Int128}, orient="row"))}
 
     def _by_person(self, pieces: pl.DataFrame) -> tuple[Ints, Floats]:
         """The group, and the scores as [statistic, row], of each group and person."""

@@ -261,10 +261,10 @@ class Standardize(Analysis):
         moments = rows[AT].unique(maintain_order=True) if self._moments else pl.Series([None])
         tables = []
         for number, moment in enumerate(moments):
-            places = np.flatnonzero(rows[AT] == moment) if self._moments else np.arange(rows.height)
-            own = rows[places]
+            indexes = np.flatnonzero(rows[AT] == moment) if self._moments else np.arange(rows.height)
+            own = rows[indexes]
             found = [
-                (group, self._contrasts(dict(zip(group.level, places[group.rows], strict=True)), weighted, levels))
+                (group, self._contrasts(dict(zip(group.level, indexes[group.rows], strict=True)), weighted, levels))
                 for group in groups(own, self._others, levels, [])
             ]
             table = measures_table(own, found, levels, cohort, self._others)

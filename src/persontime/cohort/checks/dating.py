@@ -32,7 +32,7 @@ class Dated(NamedTuple):
 
 
 class ColumnUse(NamedTuple):
-    """A place in the study that reads one of a table's own columns, `by_name` or in an expression."""
+    """A key of the study that reads one of a table's own columns, `by_name` or in an expression."""
 
     key_path: str
     section: str

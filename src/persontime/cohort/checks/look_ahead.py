@@ -33,7 +33,7 @@ class _Change(NamedTuple):
 
 
 def look_ahead_warnings(cohort: Cohort, inputs: Inputs, uses: Sequence[SplitUse]) -> list[Note]:
-    """A warning for each place in the study that looks ahead."""
+    """A warning for each key of the study that looks ahead."""
     try:
         test = _Comparison(cohort, Erasure(cohort.plan, inputs))
         changes = [change for change in (*test.of_risk(), *test.of_levels(uses)) if len(change.spans)]
@@ -72,8 +72,10 @@ class _Comparison:
             for count, rule in enumerate([Rule("recorded"), *rules] if len(left) else []):
                 changed = self._differing(self._after(rules[:count])).inside(left)
                 left = left.where(~np.isin(left.person, changed.person))
-                places = (f"[{rule.section}]", f"[population] {rule.name}") if count else ("[persons]", "[observation]")
-                readings = [r for r in self.readings if r.key_path.startswith(places) and r.key != "by"]
+                sections = (
+                    (f"[{rule.section}]", f"[population] {rule.name}") if count else ("[persons]", "[observation]")
+                )
+                readings = [r for r in self.readings if r.key_path.startswith(sections) and r.key != "by"]
                 yield _Change(changed, readings, "chosen")
 
     def of_levels(self, uses: Sequence[SplitUse]) -> Iterator[_Change]:
@@ -82,14 +84,14 @@ class _Comparison:
         # A change of entry is a change of risk, and would be told again for every clock that starts there.
         alike = self.at_risk.where((entry == entry[self.tested.person])[self.at_risk.person])
         always = dict.fromkeys(declared_splits(self.cohort.design), "")
-        for places, where in (use for use in uses if use[1]):
+        for shown, where in (use for use in uses if use[1]):
             assert where
             chosen, tested = self.batch.select(alike, where), [split.name for split in where.named]
-            always = {name: "" for name in always if name not in [*places, *tested]}
-            yield from (self._relabeled(splits[name], key_path, chosen, "grouped") for name, key_path in places.items())
+            always = {name: "" for name in always if name not in [*shown, *tested]}
+            yield from (self._relabeled(splits[name], key_path, chosen, "grouped") for name, key_path in shown.items())
             for change in (self._relabeled(split, where.key_path, alike, "chosen") for split in where.splits):
                 yield change._replace(spans=change.spans.inside(self._differing(chosen)))
-        always |= {name: key_path for places, where in uses[::-1] if not where for name, key_path in places.items()}
+        always |= {name: key_path for shown, where in uses[::-1] if not where for name, key_path in shown.items()}
         yield from (self._relabeled(splits[name], key_path, alike, "grouped") for name, key_path in always.items())
 
     def cause(self, change: _Change) -> ColumnUse:

@@ -20,7 +20,7 @@ from persontime.engine.tracks import label
 
 # Each caliper on the grid triples the cells that a case looks in. Further ones are only checked.
 _MOST_ON_GRID = 3
-# Values are compared to 9 places, as times are.
+# Values are compared to 9 decimals, as times are.
 _SLACK = 5e-10
 
 
@@ -32,7 +32,7 @@ class Caliper:
     width: float
 
     def cell(self, values: Floats) -> Ints:
-        """Places on a grid so coarse that a control is at most one place from its case."""
+        """Positions on a grid so coarse that a control is at most one step from its case."""
         return np.floor(np.clip(values / (self.width * (1 + 1e-6) + 2 * _SLACK), -1e18, 1e18)).astype(np.int64)
 
 
@@ -45,8 +45,8 @@ class Members(NamedTuple):
     values: list[Floats]
 
     @property
-    def placed(self) -> Mask:
-        """Marks the spans that have a place on the time scale and a value for each caliper."""
+    def matchable(self) -> Mask:
+        """Marks the spans that have a time on the time scale and a value for each caliper."""
         return np.asarray(np.logical_and.reduce([self.origin < NEVER, *map(np.isfinite, self.values)]))
 
 
@@ -71,7 +71,7 @@ class Matching:
             moments = members.spans
             values = {f"value{n}": own for n, own in enumerate(members.values)}
             frame = self.described(batch, moments.person, moments.start)
-            frame = frame.with_columns(time=moments.start - members.origin, placed=members.placed, **values)
+            frame = frame.with_columns(time=moments.start - members.origin, matchable=members.matchable, **values)
             frames.append(frame.hstack(members.levels))
         return pl.concat(frames)
 
@@ -104,7 +104,7 @@ class Matching:
             yield Members(labeled.spans, origins[person], named, values)
 
     def cells(self, values: Sequence[Floats]) -> list[pl.Series]:
-        """The places of caliper values on the grid."""
+        """The positions of caliper values on the grid."""
         pairs = zip(self.calipers[:_MOST_ON_GRID], values, strict=False)
         return [pl.Series(f"cell{n}", caliper.cell(own)) for n, (caliper, own) in enumerate(pairs)]
 
@@ -118,7 +118,7 @@ def _lead(origins: Ints, other: Ints) -> Floats:
 class Search:
     """Cases that look for controls. Each has a target in every group in which a control of its could be.
 
-    A group is a combination of exact levels and places on the calipers' grid.
+    A group is a combination of exact levels and positions on the calipers' grid.
     """
 
     matching: Matching
@@ -132,7 +132,7 @@ class Search:
 
     @classmethod
     def of(cls, matching: Matching, cases: pl.DataFrame, barred: pl.Series) -> Self:
-        """The search for some of the rows that `Matching` gathers, all of them `placed`."""
+        """The search for some of the rows that `Matching` gathers, all of them `matchable`."""
         values = [cases[f"value{n}"].to_numpy() for n in range(len(matching.calipers))]
         cells = matching.cells(values)
         keys = [*(f"exact{n}" for n in range(len(matching.exact))), *(cell.name for cell in cells)]
@@ -177,7 +177,7 @@ class Search:
         for members in self.matching.members(batch, spans):
             cells = self.matching.cells([np.nan_to_num(values, posinf=0, neginf=0) for values in members.values])
             group = _group_of(self.groups, [*members.levels, *cells], len(members.spans))
-            rows = np.flatnonzero(members.placed & (group >= 0))
+            rows = np.flatnonzero(members.matchable & (group >= 0))
             group, origin = group[rows], members.origin[rows]
             low = self.targets.before(group, members.spans.start[rows] - origin)
             high = self.targets.before(group, members.spans.stop[rows] - origin)

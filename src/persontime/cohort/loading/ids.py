@@ -14,7 +14,7 @@ class IdIndex:
 
     def __init__(self, ids: pl.Series) -> None:
         self._ids = ids if ids.dtype.is_integer() else ids.cast(pl.String).rechunk()
-        self._places = ids.is_not_null().arg_true().to_numpy().astype(np.int64) if ids.has_nulls() else None
+        self._rows_with_id = ids.is_not_null().arg_true().to_numpy().astype(np.int64) if ids.has_nulls() else None
         known = self._ids.drop_nulls() if ids.has_nulls() else self._ids
         # Text is filed by its hash. In the rare case that two ids share one, another seed parts them.
         for self._seed in count():
@@ -25,11 +25,11 @@ class IdIndex:
             first = twice if found is None else found[twice]
             if (known.gather(twice) == known.gather(first)).all():
                 break
-        self.repeated: Ints = self._placed(np.union1d(twice, first))
+        self.repeated: Ints = self._among_all(np.union1d(twice, first))
 
     def find(self, ids: pl.Series) -> Ints:
-        """Each id's place among the persons, or -1."""
-        found = self._placed(self._index.find(self._keys(ids)))
+        """Each id's index among the persons, or -1."""
+        found = self._among_all(self._index.find(self._keys(ids)))
         if ids.has_nulls():
             found[ids.is_null().to_numpy()] = -1
         if not self._ids.dtype.is_integer() and len(self._ids):
@@ -42,5 +42,5 @@ class IdIndex:
             return np.ascontiguousarray((ids.fill_null(0) if ids.has_nulls() else ids).to_numpy(), np.int64)
         return ids.cast(pl.String).hash(self._seed).to_numpy().view(np.int64)
 
-    def _placed(self, rows: Ints) -> Ints:
-        return rows if self._places is None else np.append(self._places, -1)[rows]
+    def _among_all(self, rows: Ints) -> Ints:
+        return rows if self._rows_with_id is None else np.append(self._rows_with_id, -1)[rows]

@@ -29,7 +29,7 @@ class InvalidRecords:
 
 @dataclass(frozen=True)
 class SectionRows:
-    """Rows with the place of each one's person."""
+    """Rows with the index of each one's person."""
 
     section: str
     frame: pl.DataFrame
@@ -66,7 +66,7 @@ class SectionRows:
             self.mark_invalid_at(np.flatnonzero(marked), name, cause, texts)
 
     def mark_invalid_at(self, positions: Ints, name: str, cause: str, texts: pl.Series | None = None) -> None:
-        """As `mark_invalid`, for the rows at these places."""
+        """As `mark_invalid`, for the rows at these indexes."""
         if not len(positions):
             return
         numbers = self.frame["row"].gather(positions).to_numpy()

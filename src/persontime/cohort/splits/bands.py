@@ -55,8 +55,8 @@ class Bounds:
         """Where the band with this lower bound ends."""
         if self.every is not None:
             return float((round(exact(level) / self.every) + 1) * self.every)
-        key_path = bisect.bisect_right(self.breaks, level, key=float)
-        return float(self.breaks[key_path]) if key_path < len(self.breaks) else math.inf
+        index = bisect.bisect_right(self.breaks, level, key=float)
+        return float(self.breaks[index]) if index < len(self.breaks) else math.inf
 
     def label(self, level: float, unit: str = "", *, completed: bool = False) -> str:
         """A band in words. Ages are in `completed` units: 40 to 49 ends on the 50th birthday."""

@@ -88,8 +88,8 @@ class CalendarSplit(Split):
             start = self.timeline.tick(level, self._key_path)
         reach = int(self.timeline.ticks_in(self.section.unit) * exact(self.section.every or 0) * Fraction(3, 2))
         starts = self.starts(start, start + reach + 1).tolist()
-        key_path = bisect.bisect_right(starts, start)
-        return start, starts[key_path] if key_path < len(starts) else None
+        index = bisect.bisect_right(starts, start)
+        return start, starts[index] if index < len(starts) else None
 
     def label(self, level: Any) -> str | None:
         if self.timeline.kind == "numbers":

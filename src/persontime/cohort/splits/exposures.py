@@ -60,13 +60,13 @@ class PeriodsSplit(NamedLevels):
         )
 
     def coding(self, records: ParsedRecords, rules: Rules) -> Coding:
-        history = records.period_sources[f"exposures.{self.name}"]
-        layers = [history.periods]
+        source = records.period_sources[f"exposures.{self.name}"]
+        layers = [source.periods]
         if self.section.former:
-            used = history.lagged(history.covered)
+            used = source.lagged(source.covered)
             layers.append(Spans.one_each(records.size, used.first_tick()).outside(used))
         if self.section.first or self.section.skip:
-            layers.append(history.set_aside)
+            layers.append(source.set_aside)
         return Coding(Steps.layered(*layers), pl.Series(self.levels))
 
 
@@ -162,12 +162,12 @@ class CumulativeSplit(Split):
         return sorted(levels, key=lambda level: (level is not None, level))
 
     def coding(self, records: ParsedRecords, rules: Rules) -> Coding:
-        history, bounds = records.period_sources[f"exposures.{self.name}"], list(self.bounds.breaks)
+        source, bounds = records.period_sources[f"exposures.{self.name}"], list(self.bounds.breaks)
         length = self.timeline.ticks_in(self.unit)
         if self.section.rate is None:
-            spans, rate = history.periods, np.ones(len(history.periods), np.int64)
+            spans, rate = source.periods, np.ones(len(source.periods), np.int64)
             breaks = self.timeline.fixed_ticks(bounds, length).astype(np.float64)
         else:
-            spans, rate = history.dosed()
+            spans, rate = source.dosed()
             breaks = np.array([float(bound * length * DOSE_PARTS) for bound in bounds])
         return Coding(accrued_bands(spans, rate, breaks), self.bounds.levels(bounds))

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from persontime.engine.arrays import PLACE, Ints, Out
+from persontime.engine.arrays import INDEX_MASK, Ints, Out
 from persontime.engine.jit import Kernel, step
 from persontime.engine.kernels.clocks import band_at, band_end, month_of
 
-# The columns of a cell. Sums of products could pass 64 bits, so they are kept in limbs.
+# The columns of a cell. Sums of products could pass 64 bits, so each is split over several columns, its limbs.
 LAST_PERSON, PERSONS, EVENTS, TIME, PLAIN_WIDTH = range(5)
 OWN_TIME, OWN_EVENTS, TIME_SQUARED = range(4, 7)
 EVENTS_SQUARED, EVENTS_BY_TIME, ROBUST_WIDTH = 11, 12, 15
@@ -77,10 +77,10 @@ def _walk(
         while True:
             until = min(a_end, end)
             while b_end < until:
-                tick = _add_piece(cells, cell & PLACE, who, tick, b_end, robust)
+                tick = _add_piece(cells, cell & INDEX_MASK, who, tick, b_end, robust)
                 b, cell = b + 1, cell + b_stride
                 b_end = band_end(b, b_marks, b_origin, b_month, month_starts, b_day)
-            tick = _add_piece(cells, cell & PLACE, who, tick, until, robust)
+            tick = _add_piece(cells, cell & INDEX_MASK, who, tick, until, robust)
             if until == end:
                 break
             a, cell = a + 1, cell + a_stride

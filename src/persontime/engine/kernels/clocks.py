@@ -6,7 +6,7 @@ the time before the clock starts, and the last band ends never. `month_starts` t
 
 from __future__ import annotations
 
-from persontime.engine.arrays import NEVER, PLACE, Ints, Out
+from persontime.engine.arrays import INDEX_MASK, NEVER, Ints, Out
 from persontime.engine.jit import Kernel, step
 
 
@@ -23,10 +23,10 @@ def month_of(origin: int, month_starts: Ints, day: int) -> int:
 
 @step
 def band_end(band: int, marks: Ints, origin: int, month: int, month_starts: Ints, day: int) -> int:
-    band &= PLACE
+    band &= INDEX_MASK
     if day and month >= 0:
         into = origin - month_starts[month]
-        target = min(month + marks[2 * band], len(month_starts) - 2) & PLACE
+        target = min(month + marks[2 * band], len(month_starts) - 2) & INDEX_MASK
         origin = month_starts[target] + into
         # An anniversary that does not exist falls on the 1st of the next month.
         if origin >= month_starts[target + 1]:

@@ -37,7 +37,7 @@ def find_keys(keys: Ints, slots: Ints, rows: Out) -> None:
 
 @Kernel
 def count_groups(group: Ints, offsets: Out) -> None:
-    """Turns zeros into the place where each group begins, once sorted."""
+    """Turns zeros into the index at which each group begins, once sorted."""
     for i in range(len(group)):
         offsets[group[i] + 1] += 1
     for g in range(1, len(offsets)):

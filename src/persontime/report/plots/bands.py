@@ -95,7 +95,7 @@ class AxisBands:
         )
 
     def of_rows(self, rows: pl.DataFrame) -> Floats:
-        """The place of each row."""
+        """The position of each row."""
         return np.array([self.positions[value] for value in rows[self.column]])
 
     @property

@@ -90,7 +90,7 @@ def life_lines(explanation: Explanation, ax: Axes | None) -> Figure:
 
 
 class _Lives:
-    """What the two pictures share: the place of a time, and the name and look of a stretch."""
+    """What the two pictures share: the position of a time, and the name and look of a stretch."""
 
     def __init__(self, explanation: Explanation) -> None:
         self._explanation, self._exposure = explanation, _exposure(explanation)

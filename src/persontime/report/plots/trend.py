@@ -63,7 +63,7 @@ def _small_multiples(measure: Measure, bands: AxisBands, groups: list[str]) -> F
 
 
 def _mark_suppressed(ax: Axes, positions: Floats, look: dict[str, Any]) -> bool:
-    """Puts a mark along the top at each place, where it cannot be read as a value. Says whether there were any."""
+    """Puts a mark along the top at each position, where it cannot be read as a value. Says whether there were any."""
     if len(positions):
         style = {"marker": _ASTERISK, "color": look["color"], "linewidths": 0.9, "s": 30, "label": MARK}
         ax.scatter(positions, np.full(len(positions), 0.96), transform=ax.get_xaxis_transform(), **style)

@@ -45,7 +45,7 @@ _FRAMES_A_LEVEL = 40
 
 
 def parse(text: str, key_path: str) -> exp.Expr:
-    """The tree of an expression. `place` begins any message.
+    """The tree of an expression. `key_path` begins any message.
 
     A function with ordinary arguments is `Anonymous`, and the name of a code list is the `field` of its `In`.
     """

@@ -13,12 +13,12 @@ from persontime.study.source import Omop
 def draft_omop(draft: Draft, folder: Path, sources: list[tuple[str, dict[str, Any]]]) -> None:
     """Writes the rates of the most common condition, by age and sex."""
     person = next(keys for title, keys in sources if title.lower() == "person")
-    key_path: dict[str, Any] = {"folder": str(PurePosixPath(person["file"]).parent)}
+    location: dict[str, Any] = {"folder": str(PurePosixPath(person["file"]).parent)}
     if "table" in person:
-        key_path = {"file": person["file"], "cdm_schema": person["table"].rpartition(".")[0] or None}
+        location = {"file": person["file"], "cdm_schema": person["table"].rpartition(".")[0] or None}
     draft.section("omop")
-    draft.keys({key: (value, None) for key, value in key_path.items()})
-    cdm, conditions = Cdm(Reader(folder, numbers=False), Omop(**key_path)), DOMAINS["condition"]
+    draft.keys({key: (value, None) for key, value in location.items()})
+    cdm, conditions = Cdm(Reader(folder, numbers=False), Omop(**location)), DOMAINS["condition"]
     commonest = []
     if cdm.keys(conditions.table):
         rows = cdm.rows(

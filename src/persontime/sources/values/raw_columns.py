@@ -32,7 +32,7 @@ class RawColumns:
         self._titles: dict[str, str] = {}
         self._distinct: dict[str, pl.Series] = {}
         self._sample: pl.DataFrame | None = None
-        # The places of the conditions that were looked at for lost rows, which takes a pass.
+        # The key paths of the conditions that were looked at for lost rows, which takes a pass.
         self.checked: set[str] = set()
         # The columns that `distinct` found to have a value in every row.
         self.never_empty: set[str] = set()
