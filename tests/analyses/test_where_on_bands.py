@@ -74,7 +74,8 @@ def taken(where, **sections):
     ],
 )
 def test_a_constant_inside_a_band_means_the_value(where, days, events):
-    assert taken(where) == ((days, events), [])
+    found, warnings = taken(where)
+    assert (found, len(warnings)) == ((days, events), days == 0)
 
 
 @pytest.mark.parametrize(("where", "days", "events"), [("age >= 65", 184 + 364, 0), ("age < 65", 182, 1)])

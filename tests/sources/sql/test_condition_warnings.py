@@ -211,7 +211,7 @@ def test_other_ways_of_writing_a_prefix_or_a_negation_warn_too(opened):
     ):
         table = opened(CLAIMS, where=where)
         table.values("text", "id")
-        assert any(said in str(note) for note in table.notes)
+        assert said in table.notes
 
 
 def test_a_mistake_in_a_derived_column_is_blamed_on_it(study):

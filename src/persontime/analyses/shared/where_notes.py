@@ -34,7 +34,7 @@ def where_notes(where: Where | None, lost: Totals) -> Iterator[Note]:
 
 def unmet_where(where: Where | None, outcomes: Sequence[str], cohort: Cohort) -> Iterator[Note]:
     """For an analysis that came out empty: a warning if its condition is the cause, with the levels that there are."""
-    if where is None or not outcomes:
+    if where is None or where.notes or not outcomes:
         return
     totals = cohort.sweep(partial(_tally_levels, outcomes[0], where))
     if totals[""].is_empty() and any(levels.height for levels in totals.values()):
