@@ -120,7 +120,7 @@ def test_every_member_of_a_risk_set_is_equally_likely_and_sets_are_independent(a
     study = wide(people.with_columns(birth=-pl.col("id")).cast({"id": as_id}), time={"unit": "days"})
     study["outcomes"] = {"flu": events(*range(1, 4001), repeat=True)}
     study["scales"] = {"age": {"kind": "age", "every": 37, "unit": "days"}}
-    sample = persontime.run(nested(study, controls=5, where="age >= 0"))["ncc_sample"].filter(case=0)
+    sample = persontime.run(nested(study, controls=5, where="age IS NOT NULL"))["ncc_sample"].filter(case=0)
     for half, members in ((pl.col("at") <= 2000, 200), (pl.col("at") > 2000, 100)):
         counts = sample.filter(half)["id"].value_counts()["count"].to_numpy()
         assert (len(counts), counts.sum()) == (members, 10_000)
