@@ -5,6 +5,7 @@ import re
 import shutil
 import subprocess
 import sys
+from base64 import b64decode
 from pathlib import Path
 
 import polars as pl
@@ -49,7 +50,8 @@ def test_its_sentence_plot_and_method_are_in_the_report(copy):
     report = (copy / "results" / "report.html").read_text(encoding="utf-8")
     assert sentence in report
     assert "the person-time divided by the persons who had any" in report
-    assert any("Mean time at risk" in plot for plot in re.findall(r"<svg.*?</svg>", report, re.DOTALL))
+    (plot,) = re.findall(r'<img src="data:image/svg\+xml;base64,([^"]+)"', report)
+    assert b"Mean time at risk (years)" in b64decode(plot)
 
 
 def test_it_is_protected_and_has_a_name_in_python(copy):
