@@ -24,6 +24,7 @@ from persontime.sources.sql.codes import read_codes
 from persontime.sources.table import READING_KEYS, SourceTable
 from persontime.sources.values.raw_columns import RawColumns
 from persontime.sources.values.typed_columns import TypedColumns
+from persontime.sources.wide import fits, is_pattern, stacked
 from persontime.study.design import Design
 from persontime.study.source import Location
 
@@ -47,15 +48,18 @@ class Reader:
         self._inputs: list[tuple[Scan | str, list[Fingerprint]]] = []
         self._study_text: str | None = None
         self._implied_columns = ""
+        self._patterns: set[str] = set()
 
     def fetch_only(self, design: Design, columns: Iterable[str], implied: str) -> None:
         """From here on, a database or statistical file gives only the columns that are named, or that `implied` has."""
         self._implied_columns = implied
-        self._study_text = " ".join([*_strings(design.model_dump(warnings=False)), *columns])
+        texts = _strings(design.model_dump(warnings=False))
+        self._study_text, self._patterns = " ".join([*texts, *columns]), set(filter(is_pattern, texts))
 
     def names(self, column: str) -> bool:
         """Whether the study may use a column of this name."""
-        return self._study_text is None or _mentions(self._study_text, column)
+        named = self._study_text is None or _mentions(self._study_text, column)
+        return named or any(fits(column, pattern) for pattern in self._patterns)
 
     def open(self, location: Location, section: str) -> SourceTable:
         """The table at a location. `section` is a name such as "outcomes.bleed", for messages."""
@@ -65,7 +69,7 @@ class Reader:
                 format_of(each.path) in ("sqlite", "duckdb") for each in files
             )
         # Other sections read the persons table too, each with a `where` of its own.
-        prefiltered = in_database and section != "persons"
+        prefiltered = in_database and section != "persons" and not location.stack
         keys = (
             "file",
             "database",
@@ -85,10 +89,13 @@ class Reader:
             if not isinstance(location.data, Scan):
                 self._inputs.append((scan, files))
             self.notes += [note for note in scan.notes if note not in self.notes]
+            if location.stack:
+                with reading(scan.name):
+                    scan = stacked(scan, location, section, self.notes)
             cells = RawColumns(scan, location, section, self.notes)
             _check_column_keys(cells)
             self._tables[key] = TypedColumns(cells, numbers=self.numbers, zone=self.zone)
-        return SourceTable(self._tables[key], self._codes, location)
+        return SourceTable(self._tables[key], self._codes, location).for_section(location, section)
 
     def inputs(self) -> list[dict[str, Any]]:
         """For the manifest: each table's name, its files' size and SHA-256, and what was guessed in reading it."""

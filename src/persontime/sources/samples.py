@@ -1,6 +1,6 @@
 """Takes some persons' rows out of a table, as they are written, and reads changed rows as the table would."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 
 import polars as pl
@@ -38,6 +38,13 @@ def with_rows(table: SourceTable, rows: pl.DataFrame, *, derived: bool = True) -
     cells = RawColumns(scan, cells.location, cells.section, [])
     columns = TypedColumns(cells, numbers=columns.numbers, zone=columns.zone)
     return replace(table, _columns=columns, _derived=table._derived if derived else {})
+
+
+def with_names_of(tables: Sequence[SourceTable]) -> SourceTable:
+    """One table, with the column groups and code lists of all the sections that read it."""
+    groups = {name: group for table in tables for name, group in table._groups.items()}
+    lists = {name: codes for table in tables for name, codes in table._location.code_lists.items()}
+    return replace(tables[0], _groups=groups, _location=tables[0]._location.model_copy(update={"code_lists": lists}))
 
 
 def may_hold_dates(column: pl.Series) -> bool:

@@ -7,6 +7,7 @@ from typing import Any
 import polars as pl
 
 from persontime.notes import Note
+from persontime.sources.names import matching
 from persontime.sources.remote import Remote
 
 # For estimating the size of a typed table that has not been read.
@@ -35,7 +36,15 @@ class Scan:
     notes: list[Note] = field(default_factory=list)
     remote: Remote | None = None
     """The cluster's table, where the rows stay there. They then have their row numbers."""
+    stacked: dict[str, list[str]] = field(default_factory=dict)
+    """The columns that each stacked column was made of. The rows then have their numbers too."""
 
-    def locate(self, row: int) -> str:
-        """Where a row stands, for a message."""
-        return self.locator(row) if self.locator else f"{self.name}, row {row + 1}"
+    def locate(self, row: int, column: object = None) -> str:
+        """Where a row, or its cell in a column or expression, stands in the table as it was given."""
+        row, position = divmod(row, max(map(len, self.stacked.values()), default=1))
+        line = self.locator(row) if self.locator else f"{self.name}, row {row + 1}"
+        origins = {name: columns[position] for name, columns in self.stacked.items()}
+        if column is not None and (found := matching(str(column), origins)):
+            return f'{line}, column "{origins[found[0]]}"'
+        line += f" at {', '.join(origins.values())}" if origins else ""
+        return line if column is None else f'{line}, column "{column}"'

@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from datetime import date, datetime
-from functools import partial
+from functools import cache, partial
 from typing import TYPE_CHECKING, Literal
 
 import polars as pl
@@ -15,6 +15,7 @@ from persontime.sources.names import KEY_PATH, ROW, Kind, column_named, matching
 from persontime.sources.remote import Remote
 from persontime.sources.sql.lost_rows import check_any_row
 from persontime.sources.values.typed_columns import TypedColumn, TypedColumns
+from persontime.sources.wide import columns_like, odd_columns
 from persontime.study.section import Column
 from persontime.study.source import Location
 
@@ -27,7 +28,7 @@ if TYPE_CHECKING:
 _POPULATION = "population.where"
 READING_KEYS = (
     *("sheet", "encoding", "delimiter", "header_line", "footer_lines", "decimal", "missing", "date_format"),
-    *("two_digit_years", "partial_birth", "match_case", "value_labels"),
+    *("two_digit_years", "partial_birth", "match_case", "value_labels", "stack", "stack_name"),
 )
 
 
@@ -52,6 +53,7 @@ class SourceTable:
     _codes: Callable[[Location, str, str], list[str]]
     _location: Location
     _derived: Mapping[str, "Column | Expr"] = field(default_factory=dict)
+    _groups: Mapping[str, list[str]] = field(default_factory=dict)
 
     @property
     def name(self) -> str:
@@ -82,9 +84,21 @@ class SourceTable:
         """How many rows meet the source's `where`."""
         return int(self._columns.cells.collect(self.rows(source, section, {}).select(pl.len()))["len"].sum())
 
-    def locate(self, row: int) -> str:
-        """Where a row stands, such as "fills.csv, line 12"."""
-        return self._columns.cells.scan.locate(row)
+    def locate(self, row: int, column: Column | None = None) -> str:
+        """Where a row stands, such as "fills.csv, line 12", or its cell in a column."""
+        return self._columns.cells.scan.locate(row, column)
+
+    def for_section(self, source: Location, section: str) -> "SourceTable":
+        """The table with the column groups and code lists of a section that reads it."""
+        groups = dict(self._groups)
+        for name, patterns in source.column_groups.items():
+            key_path = f"[{section}] column_groups.{name}"
+            if matching(name, self.columns):
+                raise StudyError(f'{key_path}: {self.name} already has a column "{name}". Choose another name.')
+            groups[name] = columns_like(patterns, self.columns, key_path, self.name)
+            for note in odd_columns(patterns, groups[name], key_path):
+                self._columns.cells.note(*note.parts, warning=True)
+        return replace(self, _groups=groups, _location=source if source.code_lists else self._location)
 
     def derive(self, columns: Mapping[str, Column], section: str) -> "SourceTable":
         """The table with more columns. Each expression may use those before it."""
@@ -154,6 +168,7 @@ class SourceTable:
             # Left as SQL, 2020-01-31 would be the number 1988.
             with suppress(ValueError):
                 return date.fromisoformat(expression)
+        from persontime.sources.sql.column_groups import without_groups
         from persontime.sources.sql.simplify import simplified
         from persontime.sources.sql.syntax import parse
 
@@ -163,11 +178,15 @@ class SourceTable:
             if all(word.isidentifier() for word in expression.split()) and "CASE" not in expression.upper().split():
                 return self._meaning(expression, key_path)
             raise
+        if self._groups:
+            tree = without_groups(tree, key_path, self._members)
         lists = source if source and source.code_lists else self._location
-        tree = simplified(
-            tree, key_path, partial(self._meaning, key_path=key_path), partial(self._codes, lists, key_path)
-        )
+        codes = cache(partial(self._codes, lists, key_path))
+        tree = simplified(tree, key_path, partial(self._meaning, key_path=key_path), codes)
         return tree.name if tree.key == "column" else tree
+
+    def _members(self, name: str) -> list[str]:
+        return [column for group in matching(name, self._groups)[:1] for column in self._groups[group]]
 
     def _meaning(self, name: str, key_path: str) -> "Column | Expr":
         name = column_named(name, self.columns, key_path, self.name)

@@ -9,7 +9,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 from pydantic.json_schema import SkipJsonSchema
 
 from persontime.study.mistakes import KeyMistake
-from persontime.study.section import Section, listed
+from persontime.study.section import Names, Section, listed
 
 _LOCATION_KEYS = ("file", "data", "database", "spark_table")
 _MOST_LINES = 10**9
@@ -128,6 +128,14 @@ class Location(Reading):
     """How many rows at the bottom are totals or footnotes. Detected by default."""
     value_labels: bool = True
     """Whether a labeled Stata or SPSS column splits by its labels. If not, by its codes."""
+    stack: dict[str, Annotated[Names, Field(min_length=1)]] = {}
+    """Turns columns into rows: `stack.code = "dx*"`, or a list of columns, gives a row for each, with its value in
+    the column `code`. Several entries go in step. A row whose stacked values are all empty is dropped."""
+    stack_name: str | None = None
+    """With `stack`: a new column for the name of the column that each row came from."""
+    column_groups: dict[str, Annotated[Names, Field(min_length=1)]] = {}
+    """Names for several columns: with `column_groups.other = "dx[2-9]"`, `other IN codes` is true if it is true of
+    any of them."""
     where: str | None = None
     """A SQL condition that a row must meet."""
     code_lists: dict[str, CodeFile] = Field(default_factory=dict)
@@ -138,6 +146,11 @@ class Location(Reading):
         """False for a section that reads the persons table."""
         return any(getattr(self, key) is not None for key in _LOCATION_KEYS)
 
+    def with_table_of(self, other: "Location") -> Self:
+        """This section with the table of another as its own, stacked in its own way."""
+        own = ("stack", "stack_name", "column_groups", "where", "code_lists")
+        return self.model_copy(update={key: getattr(other, key) for key in Location.model_fields if key not in own})
+
     @model_validator(mode="after")
     def _check_location(self) -> Self:
         given = [key for key in _LOCATION_KEYS if getattr(self, key) is not None]
@@ -145,6 +158,8 @@ class Location(Reading):
             raise KeyMistake(given[1], f"cannot be given together with {given[0]}. Keep one.")
         if self.table is not None and self.query is not None:
             raise KeyMistake("query", "cannot be given together with table. Keep one.")
+        if self.stack_name is not None and (not self.stack or self.stack_name in self.stack):
+            raise KeyMistake("stack_name", 'needs a stack under another name, such as stack.code = "dx*".')
         for key in ("table", "query", "sheet"):
             if getattr(self, key) is not None and self.file is None and self.database is None:
                 raise KeyMistake(key, "needs the file or database that it belongs to, in the same section.")
@@ -177,6 +192,8 @@ class Source(Location):
         if self.supplies_times and self.has_table:
             key = "concepts" if self.concepts else "cohort"
             raise KeyMistake(key, "reads the tables of [omop], so this section cannot have a table of its own.")
+        if self.supplies_times and self.stack:
+            raise KeyMistake("stack", "is for a wide table of your own, so it cannot go with concepts or cohort.")
         if self.domain is not None and self.concepts is None:
             raise KeyMistake("domain", "needs concepts.")
         return self

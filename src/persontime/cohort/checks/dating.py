@@ -15,7 +15,7 @@ from persontime.engine.arrays import NEVER, Ints, Mask
 from persontime.errors import StudyError
 from persontime.sources import Field, SourceTable
 from persontime.sources.names import matching
-from persontime.sources.samples import ID, may_hold_dates, with_rows
+from persontime.sources.samples import ID, may_hold_dates, with_names_of, with_rows
 from persontime.study.records import Outcome
 
 STARTS = ("at", "start")
@@ -92,7 +92,7 @@ class Dating:
 
     @cached_property
     def _table(self) -> SourceTable:
-        return with_rows(self.reads[0].table, self.rows)
+        return with_rows(with_names_of([read.table for read in self.reads]), self.rows)
 
     @cached_property
     def _times(self) -> list[tuple[Input, Field, list[str]]]:
@@ -104,7 +104,7 @@ class Dating:
         return {key: [self._ticks(each) for _, each, _ in self._times if each.key == key] for key in ("entry", "exit")}
 
     def _read(self, field: Field, table: SourceTable | None = None) -> pl.DataFrame:
-        source = self.reads[0].source.model_copy(update={"where": None})
+        source = self.reads[0].source.model_copy(update={"where": None, "code_lists": {}})
         return (table or self._table).rows(source, self.reads[0].section, {"value": field}).collect()
 
     def _ticks(self, field: Field, table: SourceTable | None = None) -> Ints:

@@ -53,7 +53,7 @@ def judge_faults(found: pl.DataFrame, design: Design, inputs: Inputs, timeline: 
         why = what.format(text=f'"{(text or "")[:_MOST_TEXT]}"', **words)
         count = "1 row" if rows == 1 else f"the first of {rows:,} rows"
         advice = f"{fix.format(**words)}.{OR_EXCLUDE if may_exclude else ''}"
-        errors.append(f"{read.table.locate(row)}{column}: {why} ({count}).\n{advice}")
+        errors.append(f"{read.table.locate(row, field.expression if field else None)}: {why} ({count}).\n{advice}")
     if errors:
         raise StudyError("\n".join(dict.fromkeys(errors)))
     return list(dict.fromkeys(notes))

@@ -30,7 +30,6 @@ class NumericTable:
             return
         share = f" ({rows.height:,} rows in all)" if rows.height > 1 else ""
         raise StudyError(
-            f'{self.table.locate(rows["row"][0])}, column "{self._fields[name].expression}": the '
-            f"value {cause}{share}.\n"
+            f"{self.table.locate(rows['row'][0], self._fields[name].expression)}: the value {cause}{share}.\n"
             f"Correct it, or leave such rows out with where under [{self.section}]."
         )

@@ -65,12 +65,14 @@ class Inputs:
         if design.population.where:
             fields[IN_POPULATION] = Field("condition", design.population.where, "population.where")
         records = {}
-        for section, source in design.record_sources():
+        for section, given in design.record_sources():
+            source = given.with_table_of(design.persons) if given.stack and not given.has_table else given
             if source.has_table:
                 ids = {"id": Field("id", _id_column(source, design.persons.id, section), "id")}
                 records[section] = Input(section, source, reader.open(source, section), ids | record_fields(source))
             else:
-                records[section] = Input(section, source, table, own_id | record_fields(source))
+                shared = table.for_section(source, section)
+                records[section] = Input(section, source, shared, own_id | record_fields(source))
         return cls(Input(PERSONS, design.persons, table, fields), records)
 
     @property
@@ -102,5 +104,6 @@ class Inputs:
 
 def _id_column(source: Records, persons_id: str | None, section: str) -> str:
     if persons_id is None:
-        raise StudyError(f'[{section}] has a table of its own, so persons need ids. Add id = "COLUMN" under [persons].')
+        cause = "stacks columns" if source.stack else "has a table of its own"
+        raise StudyError(f'[{section}] {cause}, so persons need ids. Add id = "COLUMN" under [persons].')
     return source.id or persons_id

@@ -37,12 +37,13 @@ class RawColumns:
         # The columns that `distinct` found to have a value in every row.
         self.never_empty: set[str] = set()
         with reading(scan.name):
-            self.names = [name for name in scan.rows.collect_schema() if name != ROW]
+            schema = scan.rows.collect_schema()
+        self.names, self._numbered = [name for name in schema if name != ROW], ROW in schema
 
     @property
     def frame(self) -> pl.LazyFrame:
         """The table with its working columns and row numbers."""
-        frame = self._rows.lazy() if self.scan.remote else self._rows.lazy().with_row_index(ROW)
+        frame = self._rows.lazy() if self._numbered else self._rows.lazy().with_row_index(ROW)
         for step in self._steps:
             frame = frame.with_columns(step)
         return frame
