@@ -74,6 +74,7 @@ nav:
       - reference/standardize.md
       - reference/smr.md
       - reference/poisson.md
+      - reference/weights.md
       - reference/bias.md
       - reference/risk.md
       - reference/comparing-risks.md

@@ -50,6 +50,7 @@ EXPLAINED_IN = {
     "scales": "splits.md",
     "exposures": "exposures.md",
     "states": "transitions.md",
+    "weights": "weights.md",
     "disclosure": "disclosure.md",
     "analyses: compare_risks": "comparing-risks.md",
     "analyses: outbreak": "comparing-risks.md#the-outbreak-table",

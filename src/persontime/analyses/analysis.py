@@ -26,7 +26,7 @@ from persontime.units import Unit, per_person_time
 # The working columns of analyses, and what Polars takes for a pattern of columns.
 _RESERVED = re.compile(
     r"_(at_risk|cell|competing|copies|entered|events|everyone|group|left|lost|new|paused|planned|row|time|weight)"
-    r"|_variance|_(ended_)?in_gap|_competing_soon|_square\d|\*|\^.*\$"
+    r"|_variance|_weighted_ticks|_(ended_)?in_gap|_competing_soon|_square\d|\*|\^.*\$"
 )
 
 
@@ -80,11 +80,11 @@ class Analysis(Section):
                     f'Rename it; for a column, add my_{name} = "{name}" under [persons.derive] or [cells.derive].'
                 )
         keys["where"] = names_in(self.where, f"{key_path} where") if self.where else []
-        wanted = {name: f"{key_path} {key}" for key, names in keys.items() for name in names}
-        for name, where in wanted.items():
-            if _RESERVED.fullmatch(name):
-                raise StudyError(f'{where}: the name "{name}" is reserved. Rename it, with derive for a column.')
-        return wanted
+        return refuse_reserved({name: f"{key_path} {key}" for key, names in keys.items() for name in names})
+
+    def weight_names(self) -> Sequence[str]:
+        """The weights that it uses."""
+        return ()
 
     def job(self, cohort: Cohort, key_path: str) -> Job:
         """What to tally in each batch. By default, each outcome's time at risk by all the splits named."""
@@ -145,6 +145,14 @@ class Analysis(Section):
     def limits(self) -> str:
         """Such as "95% confidence limits"."""
         return f"{self.confidence * 100:.10g}% confidence limits"
+
+
+def refuse_reserved(wanted: dict[str, str]) -> dict[str, str]:
+    """Splits with the key paths that name them, unless one is named like a working column."""
+    for name, key_path in wanted.items():
+        if _RESERVED.fullmatch(name):
+            raise StudyError(f'{key_path}: the name "{name}" is reserved. Rename it, with derive for a column.')
+    return wanted
 
 
 def tally_outcomes(robust: Mapping[str, bool], splits: Sequence[Split], where: Where | None, batch: Batch) -> Tallies:

@@ -9,7 +9,9 @@ from typing import TYPE_CHECKING, Annotated, Any, Self
 from pydantic import BeforeValidator, Field, model_validator
 from pydantic.alias_generators import to_pascal
 
-from persontime.study.design import Design
+from persontime.analyses.weights.column import ColumnWeights
+from persontime.analyses.weights.propensity import PropensityWeights
+from persontime.study.design import Design, check_name
 from persontime.study.mistakes import KeyMistake
 
 # The folder of each kind, in the order of the manual. Its `analysis.py` has the class of the same name.
@@ -31,18 +33,39 @@ def _rates_by_default(keys: Any) -> Any:
     return {"kind": "rates", **keys} if isinstance(keys, dict) else keys
 
 
+def _propensity_by_default(keys: Any) -> Any:
+    return {"kind": "propensity", **keys} if isinstance(keys, dict) else keys
+
+
+AnyWeights = Annotated[
+    PropensityWeights | ColumnWeights, Field(discriminator="kind"), BeforeValidator(_propensity_by_default)
+]
+
+
 class Study(Design):
     """A whole study: the same sections and keys as a study file."""
 
+    weights: dict[str, AnyWeights] = {}
     analyses: dict[str, Annotated[Kinds, Field(discriminator="kind"), BeforeValidator(_rates_by_default)]] = {}
 
     @model_validator(mode="after")
-    def _name_analyses_like_files(self) -> Self:
-        seen: dict[str, str] = {}
-        for name in self.analyses:
-            if not _FILE_NAME.fullmatch(name):
-                fix = 'cannot name a file of results. Use letters, digits, _ and -, and not "ledger".'
-                raise KeyMistake(("analyses", name), fix)
-            if seen.setdefault(name.casefold(), name) != name:
-                raise KeyMistake(("analyses", name), f'differs from "{seen[name.casefold()]}" only by case. Rename it.')
+    def _name_sections_like_files(self) -> Self:
+        for group in ("weights", "analyses"):
+            seen: dict[str, str] = {}
+            for name in getattr(self, group):
+                if not _FILE_NAME.fullmatch(name):
+                    fix = 'cannot name a file of results. Use letters, digits, _ and -, and not "ledger".'
+                    raise KeyMistake((group, name), fix)
+                if seen.setdefault(name.casefold(), name) != name:
+                    raise KeyMistake((group, name), f'differs from "{seen[name.casefold()]}" only by case. Rename it.')
+        return self
+
+    @model_validator(mode="after")
+    def _refer_to_known_weights(self) -> Self:
+        for name, analysis in self.analyses.items():
+            key, names = ("analyses", name, "weights"), analysis.weight_names()
+            for weight in names:
+                check_name(key, "weight", weight, self.weights)
+                if names.count(weight) > 1:
+                    raise KeyMistake(key, f'names "{weight}" twice. Remove one.')
         return self

@@ -28,7 +28,7 @@ LEDGER = "ledger"
 
 @dataclass(frozen=True)
 class Run:
-    """All that a run found. `analyses` gives each analysis's method and the names of its tables."""
+    """All that a run found. `analyses` gives the method and the tables of each analysis and `weights.NAME`."""
 
     cohort: Cohort
     tables: dict[str, ResultTable]
@@ -52,6 +52,10 @@ def open_cohort(
         if study.cells and not analysis.runs_on_cells:
             refuse_for_cells(f'{_key_path(name)} kind: "{analysis.kind}"')
         wanted |= analysis.wanted_splits(_key_path(name))
+    for name, section in study.weights.items():
+        if study.cells:
+            refuse_for_cells(f"[weights.{name}]")
+        wanted |= section.wanted_splits(f"[weights.{name}]")
     numbers, zone = study.time.unit is not None, study.time.zone
     with (
         session_of(resources.spark) as spark,
@@ -66,6 +70,8 @@ def open_cohort(
 
 def run_study(study: Study, cohort: Cohort) -> Run:
     """Runs a study on its open cohort."""
+    weights = {name: section.fit(cohort, f"[weights.{name}]") for name, section in study.weights.items()}
+    cohort.weights |= {name: fitted.weight for name, fitted in weights.items()}
     jobs = {name: analysis.job(cohort, _key_path(name)) for name, analysis in analyses_of(study).items()}
     wheres = {name: analysis.condition(cohort, _key_path(name)) for name, analysis in analyses_of(study).items()}
     lost = {
@@ -76,10 +82,16 @@ def run_study(study: Study, cohort: Cohort) -> Run:
     notes = [note for note in notes if not all(note.topic in a.irrelevant_notes for a in analyses_of(study).values())]
     tables: dict[str, ResultTable] = {}
     analyses = {}
+    for name, fitted in weights.items():
+        named = {_free_name(f"{name}_{suffix}", [*tables, *jobs]): table for suffix, table in fitted.tables.items()}
+        tables |= named
+        analyses[f"weights.{name}"] = fitted.method, list(named)
+        notes += fitted.notes
     for name in jobs:
         found = analyses_of(study)[name].estimate(_own(totals, name), cohort, _key_path(name))
-        named = {name: found.table} | {f"{name}_{suffix}": table for suffix, table in found.extras.items()}
-        tables |= _without_clashes(named, name, [*tables, *jobs])
+        named = {name: found.table}
+        named |= {_free_name(f"{name}_{suffix}", [*tables, *jobs]): table for suffix, table in found.extras.items()}
+        tables |= named
         analyses[name] = found.method, list(named)
         notes += [*where_notes(wheres[name], _own(totals, f"{name}.lost")), *found.notes]
         if found.table.frame.is_empty():
@@ -110,12 +122,8 @@ def _own(totals: Totals, name: str) -> Totals:
     return {key.partition("/")[2]: frame for key, frame in totals.items() if key.startswith(f"{name}/")}
 
 
-def _without_clashes(tables: dict[str, ResultTable], analysis: str, taken: list[str]) -> dict[str, ResultTable]:
-    """Further tables give way to an analysis that the user has named like them."""
-    others = {name.casefold() for name in taken if name != analysis}
-    for name in list(tables)[1:]:
-        table, free = tables.pop(name), name
-        while free.casefold() in others:
-            free += "_"
-        tables[free] = table
-    return tables
+def _free_name(name: str, taken: list[str]) -> str:
+    """A further table gives way to an analysis that the user has named like it."""
+    while name.casefold() in (other.casefold() for other in taken):
+        name += "_"
+    return name

@@ -11,6 +11,7 @@ from persontime.cohort.loading.inputs import PERSONS
 from persontime.cohort.plan import Plan
 from persontime.cohort.splits.split import Split
 from persontime.cohort.tallies import WORKING_COLUMNS, Tallies, Totals, add_all
+from persontime.cohort.weights import Weight
 from persontime.errors import StudyError, did_you_mean
 from persontime.notes import Note
 from persontime.sources import Reader, SourceTable, names_in
@@ -36,6 +37,8 @@ class Cohort(ABC):
     def __init__(self, plan: Plan, reader: Reader, table: SourceTable, splits: dict[str, Split]) -> None:
         self.plan, self.design, self.timeline = plan, plan.design, plan.timeline
         self.reader, self.table, self.splits = reader, table, splits
+        # The weights that analyses can name, once they are fitted.
+        self.weights: dict[str, Weight] = {}
 
     @abstractmethod
     def stream(self, job: Job) -> Iterator[Tallies]:

@@ -56,7 +56,9 @@ def find_atoms(run: Run, least: int) -> tuple[list[ReleasedTable], Atoms]:
 
 def _declared(run: Run) -> tuple[list[ReleasedTable], dict[str, Contributions]]:
     sections = analyses_of(run.cohort.design)  # type: ignore[arg-type]
-    owners = {name: names for name, (_, names) in run.analyses.items()} | {LEDGER: [LEDGER]}
+    # A weighted sum can give away the counts that its weights were fitted to. So all that has weights is withheld.
+    plain = [name for name, section in sections.items() if not section.weight_names()]
+    owners = {name: run.analyses[name][1] for name in plain} | {LEDGER: [LEDGER]}
     given, tables = {LEDGER: ledger_contributions(run.cohort, run.tables[LEDGER].frame)}, []
     for owner, names in owners.items():
         own = {name: run.tables[name] for name in names}

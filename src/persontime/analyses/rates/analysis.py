@@ -1,21 +1,23 @@
 """Incidence rates."""
 
+from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
 from typing import ClassVar, Literal
 
 import numpy as np
 import polars as pl
 
-from persontime.analyses.analysis import Analysis, ci_methods, robust_outcomes, stacked, tally_outcomes
+from persontime.analyses.analysis import Analysis, ci_methods, robust_outcomes, stacked
 from persontime.analyses.contributions import Contributions, Tables
 from persontime.analyses.findings import Findings
 from persontime.analyses.rates.tables import RATES
 from persontime.analyses.shared.complete_intervals import OverIntervals
-from persontime.analyses.shared.sandwich import few_persons
+from persontime.analyses.shared.sandwich import Scores, few_persons, sandwich
+from persontime.analyses.shared.weighted import WEIGHTED_EVENTS, WEIGHTED_TIME, Weighable, robust_only
 from persontime.cohort.batch import Job
 from persontime.cohort.cohort import Cohort
 from persontime.cohort.tallies import Totals, residual_squares
+from persontime.engine.arrays import Floats
 from persontime.notes import Note
 from persontime.stats.rates import rate_limits, robust_rate_limits
 
@@ -28,7 +30,7 @@ RATE_LIMITS = {
 }
 
 
-class Rates(OverIntervals):
+class Rates(OverIntervals, Weighable):
     """Events over time at risk."""
 
     shapes: ClassVar = (RATES,)
@@ -38,29 +40,31 @@ class Rates(OverIntervals):
     ci_method: Literal["exact", "mid_p", "byar", "log_wald", "robust"] | None = None
     """The confidence limits. By default `exact`; for a `repeat` outcome, the wider of `exact` and `robust`."""
 
+    _keep_limits_robust = robust_only()
+
     def job(self, cohort: Cohort, key_path: str) -> Job:
         robust = {
             outcome: "robust" in ci_methods(self.ci_method, cohort, outcome)
             for outcome in self.outcomes(cohort, key_path)
         }
-        job = partial(tally_outcomes, robust, cohort.named(self.by), self.condition(cohort, key_path))
-        return self.with_extent(job, cohort, key_path)
+        return self.with_extent(self.tally_job(robust, self.by, cohort, key_path), cohort, key_path)
 
     def estimate(self, totals: Totals, cohort: Cohort, key_path: str) -> Findings:
         totals, notes = self.complete(totals, cohort, key_path)
-        methods = {outcome: ci_methods(self.ci_method, cohort, outcome) for outcome in self.outcomes(cohort, key_path)}
+        chosen = "robust" if self.weights else self.ci_method
+        methods = {outcome: ci_methods(chosen, cohort, outcome) for outcome in self.outcomes(cohort, key_path)}
         frames = {
-            outcome: with_rates(cohort.arranged(self.timed(totals[outcome], cohort), self.by), self, used)
+            outcome: rates_by(self.by, totals[outcome], self, used, outcome, cohort, key_path)
             for outcome, used in methods.items()
         }
-        for outcome, frame in frames.items() if self.ci_method == "robust" else ():
+        for outcome, frame in frames.items() if chosen == "robust" else ():
             notes += few_persons(key_path, outcome, frame) or _without_limits(key_path, outcome, frame)
-        table = self.table(stacked(frames), RATES, f"Rates {self.rate_unit}, with {self.limits}")
+        table = self.table(stacked(frames), RATES, f"Rates {self.rate_unit}{self.weighted_by}, with {self.limits}")
         used = list(dict.fromkeys(method for each in methods.values() for method in each))
         method = f"Rates are events over time at risk, with {RATE_LIMITS[used[0]]}."
         if len(used) > 1:
             method += f" For repeated events, the wider of these and {RATE_LIMITS['robust']} are given."
-        return Findings(table, method, notes=notes)
+        return Findings(table, method + self.weighting, notes=notes)
 
     def contributions(self, tables: Tables, cohort: Cohort, key_path: str) -> Contributions:
         robust = robust_outcomes(self.ci_method, cohort)
@@ -68,27 +72,52 @@ class Rates(OverIntervals):
 
 
 def _without_limits(key_path: str, outcome: str, rates: pl.DataFrame) -> list[Note]:
-    said = (
-        f'{key_path}: where all persons have the same rate of "{outcome}", robust limits are empty. Remove ci_method.'
-    )
+    fix = "Merge levels" if WEIGHTED_EVENTS in rates.columns else "Remove ci_method"
+    said = f'{key_path}: where all persons have the same rate of "{outcome}", robust limits are empty. {fix}.'
     return [Note.of("no_variance", said, warning=True)] if rates["lower"].has_nulls() else []
+
+
+def rates_by(
+    by: Sequence[str],
+    tally: pl.DataFrame,
+    analysis: Weighable,
+    methods: tuple[str, ...],
+    outcome: str,
+    cohort: Cohort,
+    key_path: str,
+) -> pl.DataFrame:
+    """An outcome's tally by some splits as a table of rates, weighted if the analysis is."""
+    cells = cohort.arranged(analysis.timed(tally, cohort), by)
+    if not analysis.weights:
+        return with_rates(cells, analysis, methods)
+    events, time = cells[WEIGHTED_EVENTS].to_numpy(), cells[WEIGHTED_TIME].to_numpy()
+    residuals = Scores(cells, np.arange(cells.height), np.ones((cells.height, 1)), -(events / time)[:, None])
+    where, weights = analysis.condition(cohort, key_path), analysis.fitted_weights(cohort)
+    squares = sandwich(cohort, outcome, cohort.named(by), where, residuals, weights)[: cells.height, 0, 0]
+    # The exact limit for no events does not hold for weighted time.
+    lower, upper = np.where(events > 0, robust_rate_limits(events, time, squares, analysis.confidence), np.nan)
+    return _rate_table(cells, [WEIGHTED_EVENTS, WEIGHTED_TIME], events / time, lower, upper, analysis.per)
 
 
 def with_rates(cells: pl.DataFrame, analysis: Analysis, methods: tuple[str, ...] = ("exact",)) -> pl.DataFrame:
     """Timed cells as a table of rates: their keys, then the sums, the rate and the widest limits of the methods."""
-    events, time, per = cells["events"].to_numpy(), cells["person_time"].to_numpy(), analysis.per
+    events, time = cells["events"].to_numpy(), cells["person_time"].to_numpy()
     limits = [
         robust_rate_limits(events, time, residual_squares(cells), analysis.confidence)
         if method == "robust"
         else rate_limits(events, time, method, analysis.confidence)
         for method in methods
     ]
+    lower, upper = zip(*limits, strict=True)
+    return _rate_table(cells, [], events / time, np.fmin.reduce(lower), np.fmax.reduce(upper), analysis.per)
+
+
+def _rate_table(
+    cells: pl.DataFrame, further: Sequence[str], rate: Floats, lower: Floats, upper: Floats, per: float
+) -> pl.DataFrame:
+    estimates = {"rate": rate, "lower": lower, "upper": upper}
     return cells.select(
         *cells.columns[: cells.columns.index("events")],
-        "events",
-        "person_time",
-        "persons",
-        pl.Series("rate", events / time * per),
-        pl.Series("lower", np.fmin.reduce([lower for lower, _ in limits]) * per, nan_to_null=True),
-        pl.Series("upper", np.fmax.reduce([upper for _, upper in limits]) * per, nan_to_null=True),
+        *("events", "person_time", "persons", *further),
+        *(pl.Series(name, values * per, nan_to_null=True) for name, values in estimates.items()),
     )

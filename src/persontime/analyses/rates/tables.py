@@ -29,8 +29,8 @@ def _sentences(measure: Measure, view: TableView) -> Iterator[str]:
 RATES = Shape(
     "rates",
     counts=("events", "persons"),
-    times=("person_time",),
-    estimates=("rate", "lower", "upper"),
+    times=("person_time", "weighted_person_time"),
+    estimates=("weighted_events", "rate", "lower", "upper"),
     measure=lambda view: Measure(view, "rate", "rate", view.rate_unit),
     sentences=_sentences,
     plots=("epidemic_curve", *GENERAL_PLOTS),

@@ -3,21 +3,20 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
-from itertools import pairwise
 
 import numpy as np
 import polars as pl
 
+from persontime.analyses.shared.clusters import score_products, tally_scores
+from persontime.analyses.shared.weighted import WEIGHTED_EVENTS, WEIGHTED_TIME
 from persontime.cohort.batch import Batch, Where
 from persontime.cohort.cohort import Cohort
 from persontime.cohort.splits.split import Split
-from persontime.cohort.tallies import PERSON, START, STOP, TICKS, Tallies, Tally
+from persontime.cohort.tallies import PERSON, START, STOP, TICKS, Tallies, Tally, add
+from persontime.cohort.weights import UNWEIGHTED, WEIGHT, Weights
 from persontime.engine.arrays import Floats, Ints, firsts
 from persontime.notes import Note
 
-# Scores are rounded to whole multiples of 2^-44 of a standard error, and multiplied in limbs that floats hold
-# exactly. The sums are then integers, the same however the persons are divided among batches.
-_FRACTION_BITS, _LIMB_BITS, _LIMBS, _MOST_ROWS = 44, 18, 3, 1 << 16
 _CELL = "_cell"
 # As a share of the Poisson variance.
 _NO_VARIANCE = 1e-12
@@ -38,23 +37,33 @@ class Scores:
     by_time: Floats
 
 
-def sandwich(cohort: Cohort, outcome: str, splits: Sequence[Split], where: Where | None, scores: Scores) -> Floats:
-    """The sums over persons of the products of their scores, as [group, statistic, statistic].
+def sandwich(
+    cohort: Cohort,
+    outcome: str,
+    splits: Sequence[Split],
+    where: Where | None,
+    scores: Scores,
+    weights: Weights = UNWEIGHTED,
+) -> Floats:
+    """The sums over clusters of the products of their scores, as [group, statistic, statistic].
 
     The cells are those of the outcome's tally by these splits, with a column `person_time` that `by_time` refers to.
+    With weights, the scores refer to the weighted sums.
     """
     cells, group = scores.cells, scores.group
     time, ticks = cells["person_time"].to_numpy()[:, None], cells[TICKS].cast(pl.Float64).to_numpy()[:, None]
     events, persons = (cells[name].to_numpy()[:, None] for name in ("events", "persons"))
     scale = np.zeros((int(group.max(initial=0)) + 1, scores.by_events.shape[1]))
-    np.add.at(scale, group, scores.by_events**2 * events + (scores.by_time * time) ** 2 / persons)
+    squares, sized = events, time
+    if weights:
+        squares = cells[WEIGHTED_EVENTS].to_numpy()[:, None] ** 2 / np.maximum(events, 1)
+        sized = cells[WEIGHTED_TIME].to_numpy()[:, None]
+    np.add.at(scale, group, scores.by_events**2 * squares + (scores.by_time * sized) ** 2 / persons)
     scale = np.sqrt(np.where(scale > 0, scale, 1.0))
     keys = cells.select(*(split.name for split in splits), pl.int_range(pl.len()).alias(_CELL))
     per_tick = scores.by_time * time / ticks / scale[group]
-    job = _Products(outcome, splits, where, Scores(keys, group, scores.by_events / scale[group], per_tick))
-    sums = cohort.sweep(job)["products"]
-    products = np.zeros((*scale.shape, scale.shape[1]))
-    products.reshape(-1)[sums["index"].to_numpy()] = sums["sum"].cast(pl.Float64).to_numpy() / 4.0**_FRACTION_BITS
+    job = _Products(outcome, splits, where, Scores(keys, group, scores.by_events / scale[group], per_tick), weights)
+    products = score_products(cohort.sweep(job)["products"], *scale.shape)
     # Where a model fits each person exactly, all that is left is the error of its iterations.
     scale = scale * (np.diagonal(products, axis1=1, axis2=2) > _NO_VARIANCE)
     return products * scale[:, :, None] * scale[:, None, :]
@@ -87,40 +96,25 @@ class _Products:
     splits: Sequence[Split]
     where: Where | None
     scores: Scores
+    weights: Weights
 
     def __call__(self, batch: Batch) -> Tallies:
-        sums: dict[int, np.ndarray[tuple[int, ...], np.dtype[np.object_]]] = {}
-        for pieces in batch.pieces(batch.select(batch.at_risk(self.outcome), self.where), self.splits):
-            group, scores = self._by_person(pieces)
-            edges = [*np.flatnonzero(firsts(group)), len(group)]
-            for low, high in pairwise(edges):
-                for start in range(low, high, _MOST_ROWS):
-                    part = _exact_products(scores[:, start : min(start + _MOST_ROWS, high)])
-                    sums[int(group[low])] = sums.get(int(group[low]), 0) + part
-        rows = [(g * part.size + i, value) for g, part in sums.items() for i, value in enumerate(part.flat)]
-        return {"products": Tally(("index",), pl.DataFrame(rows, {"index": pl.Int64, "sum": pl.Int128}, orient="row"))}
+        spans, clusters = batch.select(batch.at_risk(self.outcome), self.where), self.weights.clusters(batch)
+        parts = self.weights.pieces(batch, self.outcome, spans, self.splits)
+        return {"products": add([self._tally(pieces, clusters) for pieces in parts])}
 
-    def _by_person(self, pieces: pl.DataFrame) -> tuple[Ints, Floats]:
-        """The group, and the scores as [statistic, row], of each group and person."""
+    def _tally(self, pieces: pl.DataFrame, clusters: Ints | None) -> Tally:
         keys = [split.name for split in self.splits]
         if keys:
             pieces = pieces.join(self.scores.cells, on=keys, how="inner", nulls_equal=True, maintain_order="left")
         cell = pieces[_CELL].to_numpy() if keys else np.zeros(pieces.height, np.int64)
         order = np.argsort(self.scores.group[cell], kind="stable") if self.scores.group.any() else slice(None)
-        cell, person, events = cell[order], pieces[PERSON].to_numpy()[order], pieces["events"].to_numpy()[order]
-        ticks, group = (pieces[STOP] - pieces[START]).to_numpy()[order], self.scores.group[cell]
+        cell, person, weight = cell[order], pieces[PERSON].to_numpy()[order], pieces[WEIGHT].to_numpy()[order]
+        events, ticks = (
+            column.to_numpy()[order] * weight for column in (pieces["events"], pieces[STOP] - pieces[START])
+        )
+        group = self.scores.group[cell]
         first = np.flatnonzero(firsts(group, person))
         columns = zip(self.scores.by_events.T, self.scores.by_time.T, strict=True)
         sums = [np.add.reduceat(a[cell] * events + b[cell] * ticks, first) if len(first) else first for a, b in columns]
-        return group[first], np.array(sums, np.float64)
-
-
-def _exact_products(scores: Floats) -> "np.ndarray[tuple[int, ...], np.dtype[np.object_]]":
-    rest, limbs = np.round(scores * 2.0**_FRACTION_BITS), []
-    for _ in range(_LIMBS - 1):
-        rest, limb = np.divmod(rest, 2.0**_LIMB_BITS)
-        limbs.append(limb)
-    stack = np.concatenate([*limbs, rest])
-    products = (stack @ stack.T).astype(np.int64).astype(object).reshape(_LIMBS, len(scores), _LIMBS, len(scores))
-    weights = np.array([1 << (_LIMB_BITS * limb) for limb in range(_LIMBS)], object)
-    return (products * weights[:, None, None, None] * weights[None, None, :, None]).sum(axis=(0, 2))  # type: ignore[no-any-return]
+        return tally_scores(clusters, group[first], person[first], np.array(sums, np.float64))

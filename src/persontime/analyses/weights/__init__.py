@@ -1,0 +1,1 @@
+"""The `[weights.NAME]` sections: how each kind is fitted, and its diagnostics."""

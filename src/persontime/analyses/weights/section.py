@@ -1,0 +1,41 @@
+"""What every kind of weight shares."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+from persontime.analyses.analysis import refuse_reserved
+from persontime.cohort.cohort import Cohort
+from persontime.cohort.weights import Weight
+from persontime.notes import Note
+from persontime.study.section import Section
+from persontime.tables.table import ResultTable
+
+
+@dataclass(frozen=True)
+class FittedWeight:
+    """A weight, its method in a sentence or two, and its diagnostics by the suffix of their names."""
+
+    weight: Weight
+    method: str
+    tables: dict[str, ResultTable] = field(default_factory=dict)
+    notes: list[Note] = field(default_factory=list)
+
+
+class WeightSection(Section):
+    """`key_path`, in its methods, is the section as messages name it: `[weights.NAME]`."""
+
+    if TYPE_CHECKING:
+        kind: str
+
+    def own_splits(self) -> Mapping[str, Sequence[str]]:
+        """For each key that names splits, those names."""
+        raise NotImplementedError
+
+    def wanted_splits(self, key_path: str) -> dict[str, str]:
+        """Every split that it uses, with the key path that names it."""
+        return refuse_reserved({n: f"{key_path} {key}" for key, names in self.own_splits().items() for n in names})
+
+    def fit(self, cohort: Cohort, key_path: str) -> FittedWeight:
+        """Sweeps the cohort as often as it needs to."""
+        raise NotImplementedError
