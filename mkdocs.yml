@@ -61,13 +61,16 @@ nav:
       - rules/require.md
       - rules/pause.md
       - rules/censor-and-competing.md
+      - rules/exclude.md
       - rules/outcomes.md
+      - reference/events.md
       - reference/explain.md
       - reference/warnings.md
   - Time and splits:
       - reference/time.md
       - reference/splits.md
       - reference/exposures.md
+      - reference/covariates.md
   - Analyses:
       - reference/rates.md
       - reference/compare.md

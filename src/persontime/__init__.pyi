@@ -27,7 +27,10 @@ from .api.shortcut import rates as rates
 from .api.simulating import simulate as simulate
 from .errors import StudyError as StudyError
 from .study.cells import Cells as Cells
+from .study.covariates import Covariate as Covariate
+from .study.covariates import Exclusion as Exclusion
 from .study.disclosure import Disclosure as Disclosure
+from .study.events import NamedEvents as NamedEvents
 from .study.exposures import CumulativeExposure as CumulativeExposure
 from .study.exposures import PeriodsExposure as PeriodsExposure
 from .study.exposures import States as States

@@ -37,6 +37,12 @@ def duration_in_days(text: str) -> Fraction:
     return days
 
 
+def offset_in_days(text: str) -> Fraction:
+    """The length of a duration that may be negative, such as "-30 days"."""
+    length = text.strip().removeprefix("-")
+    return duration_in_days(length) * (1 if length == text.strip() else -1)
+
+
 def calendar_months(text: str) -> int | None:
     """The months in a duration such as "2 calendar years". None for a duration of fixed length."""
     days, by_calendar = _parsed(text)

@@ -24,7 +24,7 @@ def test_rows_add_up_and_the_outcome_is_named_after_its_column():
         ("deaths", "M", 2, 50, None),
         ("deaths", None, 4, 8, None),
     ]
-    assert result.ledger.rows() == [("deaths", rule, None, 58.3, 10) for rule in ("recorded", "at_risk")]
+    assert result.ledger.rows() == [("deaths", rule, None, 58.3, 10, None) for rule in ("recorded", "at_risk")]
 
 
 @pytest.mark.parametrize(

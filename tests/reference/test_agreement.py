@@ -96,6 +96,8 @@ def test_the_drawn_studies_reach_every_key_every_rule_and_every_level():
             *Source.model_fields,
             "on_invalid",
             "known_in_advance",
+            # These have a drawing of their own.
+            "events",
         }
         assert keys_in(section for study in studies for section in study.get(group, {}).values()) >= declared
 

@@ -12,7 +12,7 @@ from pydantic.fields import FieldInfo
 
 from persontime import Periods, Study
 from persontime.analyses.analysis import Analysis
-from persontime.study.records import Records
+from persontime.study.records import DatedRecords, Records
 from persontime.study.section import Column, Section, as_duration
 from persontime.study.source import CodeList, Location, Reading, Source
 from references.markup import FOLDER, anchor, paragraph, table
@@ -29,7 +29,7 @@ of its own reads the persons table. `persontime schema` prints these keys as a J
 SHARED: dict[str, tuple[type[Section], ...]] = {
     "Analysis keys": (Analysis,),
     "Period keys": (Periods,),
-    "Record keys": (Source, Records),
+    "Record keys": (Source, Records, DatedRecords),
     "Table keys": (Location,),
     "Reading keys": (Reading,),
 }
@@ -46,6 +46,9 @@ EXPLAINED_IN = {
     "population.new_users": "../how-to/new-users.md",
     "require": "ledger.md",
     "censor": "../rules/censor-and-competing.md",
+    "events": "events.md",
+    "covariates": "covariates.md",
+    "exclude": "../rules/exclude.md",
     "outcomes": "../rules/outcomes.md",
     "scales": "splits.md",
     "exposures": "exposures.md",

@@ -17,7 +17,7 @@ from persontime.cohort.tallies import TICKS, Tallies, Totals
 from persontime.errors import StudyError, did_you_mean
 from persontime.sources import names_in
 from persontime.study.mistakes import KeyMistake
-from persontime.study.records import SomeOutcomes
+from persontime.study.records import SomeNames
 from persontime.study.section import Names, Per, Section
 from persontime.tables.shape import Shape
 from persontime.tables.table import ResultTable
@@ -44,7 +44,7 @@ class Analysis(Section):
     if TYPE_CHECKING:
         kind: str
 
-    outcome: SomeOutcomes | None = None
+    outcome: SomeNames | None = None
     """The outcomes to analyze. By default, all."""
     by: Names = []
     """Columns of the persons table, scales and exposures. There is a result for each combination of their levels."""

@@ -78,7 +78,7 @@ def run_study(study: Study, cohort: Cohort) -> Run:
         f"{name}.lost": partial(tally_lost, analyses_of(study)[name].outcome or cohort.outcomes, where)
         for name, where in wheres.items()
     }
-    totals, ledger, notes = cohort.account(partial(_tally_all, jobs | lost), list(_split_uses(study, cohort)))
+    totals, ledger, notes, steps = cohort.account(partial(_tally_all, jobs | lost), list(_split_uses(study, cohort)))
     notes = [note for note in notes if not all(note.topic in a.irrelevant_notes for a in analyses_of(study).values())]
     tables: dict[str, ResultTable] = {}
     analyses = {}
@@ -96,6 +96,9 @@ def run_study(study: Study, cohort: Cohort) -> Run:
         notes += [*where_notes(wheres[name], _own(totals, f"{name}.lost")), *found.notes]
         if found.table.frame.is_empty():
             notes += unmet_where(wheres[name], analyses_of(study)[name].outcome or cohort.outcomes, cohort)
+    if steps is not None:
+        caption = "The records, and the persons who have any, that each step of a definition kept"
+        tables[_free_name("definitions", list(tables))] = ResultTable(steps, shape.DEFINITIONS, caption)
     unit = cohort.timeline.unit
     tables[LEDGER] = ResultTable(
         ledger, shape.LEDGER, f"Where the time, in person-{unit}, and the records went", unit=unit

@@ -125,6 +125,7 @@ class CellCohort(Cohort):
             persons=pl.lit(persons, pl.Int64),
             person_time=self.timeline.person_time(pl.col(TICKS), self.timeline.unit),
             events="events",
+            persons_left=pl.lit(persons, pl.Int64),
         )
         return pl.DataFrame({"outcome": self.outcomes * 2, "rule": ["recorded", "at_risk"]}).hstack(total[[0, 0]])
 

@@ -26,6 +26,8 @@ class Accounts(NamedTuple):
     totals: Totals
     ledger: pl.DataFrame
     notes: list[Note]
+    # What each step of the `[events]` sections kept, if the study has any.
+    definitions: pl.DataFrame | None = None
 
 
 class Cohort(ABC):

@@ -15,6 +15,7 @@ from persontime.cohort.batch import Where
 from persontime.cohort.splits.bands import written
 from persontime.cohort.splits.calendar import CalendarSplit
 from persontime.cohort.splits.compared import Compared, Constant, Equal, changing
+from persontime.cohort.splits.covariates import CovariateSplit
 from persontime.cohort.splits.exposures import ValuesSplit
 from persontime.cohort.splits.split import Split
 from persontime.notes import Note
@@ -101,7 +102,11 @@ class _Rewriting:
         operator, other = (type(test), test.expression) if side is test.this else (_SWAPPED[type(test)], test.this)
         if (constant := _constant(other, moving)) is None:
             return False
-        if not isinstance(moving, CalendarSplit | ValuesSplit) and isinstance(constant, float) and constant < 0:
+        if (
+            not isinstance(moving, CalendarSplit | ValuesSplit | CovariateSplit)
+            and isinstance(constant, float)
+            and constant < 0
+        ):
             return True
         value, band = Equal.to_value(moving, constant), Equal.to_band(moving, constant)
         if band and operator in (exp.GT, exp.LTE) and not _holds_one_value(moving):

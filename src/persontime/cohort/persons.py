@@ -13,7 +13,9 @@ from persontime.cohort.checks.remarks import remarks, tally_remarks
 from persontime.cohort.cohort import Accounts, Cohort, SplitUse, columns_among
 from persontime.cohort.executors import executor_for
 from persontime.cohort.executors.sweeping import FAULTS, LINKS
+from persontime.cohort.ledger.steps import steps_table, tally_steps
 from persontime.cohort.ledger.totals import ledger_table, tally_ledger
+from persontime.cohort.loading.covariates import CovariatePlanner
 from persontime.cohort.loading.inputs import PERSONS, Input, Inputs
 from persontime.cohort.plan import Plan
 from persontime.cohort.resources import Resources
@@ -25,7 +27,7 @@ from persontime.notes import Note
 from persontime.sources.reader import Reader
 from persontime.study.design import Design
 
-_LEDGER, _REMARKS = "ledger", "remarks"
+_LEDGER, _REMARKS, _STEPS = "ledger", "remarks", "steps"
 
 
 class PersonCohort(Cohort):
@@ -38,11 +40,14 @@ class PersonCohort(Cohort):
         assert design.persons
         _refuse_a_missing_start(design)
         table = reader.open(design.persons, PERSONS).derive(design.persons.derive, "persons.derive")
-        columns = columns_among(wanted, declared_splits(design), table, PERSONS)
-        self.inputs = inputs = Inputs.open(design, reader, table, columns)
+        covariates = CovariatePlanner(design, reader, table)
+        declared = [*declared_splits(design), *covariates.names]
+        columns = columns_among(wanted, declared, table, PERSONS)
+        self.inputs = inputs = Inputs.open(design, reader, table, columns, covariates.fields)
         times = {read.schema[name] for read in inputs for name in read.fields if read.fields[name].role == "time"}
-        plan = Plan(design, Timeline.of(design.time, timestamps=any(dtype == pl.Datetime for dtype in times)))
-        splits = {name: make_split(name, plan, inputs) for name in [*declared_splits(design), *columns]}
+        timeline = Timeline.of(design.time, timestamps=any(dtype == pl.Datetime for dtype in times))
+        plan = Plan(design, timeline, covariates.plan(inputs))
+        splits = {name: make_split(name, plan, inputs) for name in [*declared, *columns]}
         super().__init__(plan, reader, table, splits)
         self._notes = _notes_on_timestamps(plan.timeline, inputs) + _notes_on_where(inputs.persons)
         self._executor = executor_for(plan, inputs, resources)
@@ -63,7 +68,8 @@ class PersonCohort(Cohort):
         notes = self._judged(totals)
         ledger = ledger_table(totals[_LEDGER], dict(totals[LINKS].select("section", "unknown").rows()), self.plan)
         notes += remarks(totals[_REMARKS], ledger, self.plan, self.inputs)
-        return Accounts(totals, ledger, notes + look_ahead_warnings(self, self.inputs, uses))
+        notes += look_ahead_warnings(self, self.inputs, uses)
+        return Accounts(totals, ledger, notes, steps_table(totals[_STEPS], self.design))
 
     def close(self) -> None:
         self._executor.close()
@@ -74,7 +80,7 @@ class PersonCohort(Cohort):
 
 
 def _with_accounts(job: Job, batch: Batch) -> Tallies:
-    return {_LEDGER: tally_ledger(batch), _REMARKS: tally_remarks(batch), **job(batch)}
+    return {_LEDGER: tally_ledger(batch), _REMARKS: tally_remarks(batch), _STEPS: tally_steps(batch), **job(batch)}
 
 
 def _refuse_a_missing_start(design: Design) -> None:

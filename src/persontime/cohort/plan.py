@@ -1,8 +1,10 @@
 """All that a worker needs to know of a study."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
 
+from persontime.cohort.loading.covariates import CovariatePlan, PlannedCovariate
 from persontime.cohort.timeline import Timeline
 from persontime.study.design import Design
 
@@ -33,6 +35,12 @@ class Plan:
 
     design: Design
     timeline: Timeline
+    covariate_plan: CovariatePlan = field(default_factory=CovariatePlan)
+
+    @property
+    def covariates(self) -> Mapping[str, PlannedCovariate]:
+        """Every covariate, those that tables of codes define too."""
+        return self.covariate_plan.covariates
 
     @cached_property
     def rules(self) -> tuple[Rule, ...]:
@@ -56,7 +64,7 @@ class Plan:
         ]
         after = {"new_user": population.new_users, "landmark": population.landmark}
         first, last = ([Rule(name) for name, given in keys.items() if given] for keys in (before, after))
-        return (*first, *named, *fatal, *last)
+        return (*first, *named, *fatal, *last, *(Rule(f"exclude.{name}") for name in design.exclude))
 
     @property
     def ledgers(self) -> list[str | None]:

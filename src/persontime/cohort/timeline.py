@@ -15,7 +15,7 @@ from persontime.engine.arrays import NEVER, Ints, Mask, later, zeros
 from persontime.engine.clocks import Clock
 from persontime.errors import StudyError
 from persontime.study.time import Time
-from persontime.units import DAYS_IN, Unit, calendar_months, duration_in_days, exact
+from persontime.units import DAYS_IN, Unit, calendar_months, duration_in_days, exact, offset_in_days
 
 _MILLISECONDS, _MICROSECONDS = 86_400_000, 86_400_000_000
 _DECIMALS = 10**9
@@ -114,6 +114,11 @@ class Timeline:
     def duration(self, text: str | None) -> int:
         """The ticks in a duration; 0 for none."""
         return self.whole_ticks(duration_in_days(text) * self.ticks_per_day) if text else 0
+
+    def offset(self, text: str) -> int:
+        """The ticks in a duration that may be negative. Under `inclusive` it is rounded toward zero."""
+        ticks = offset_in_days(text) * self.ticks_per_day
+        return self.whole_ticks(ticks) if ticks >= 0 else -self.whole_ticks(-ticks)
 
     def after(self, starts: Ints, length: str, key_path: str) -> Ints:
         """Where periods of one length stop. `key_path` is the key that gives the length."""

@@ -69,7 +69,7 @@ def _blanked(table: ReleasedTable, hidden: set[Row], without_persons: set[Row]) 
         # The rank of a row would bound its hidden or unrounded estimate.
         group = pl.struct(table.key_columns()).rle_id()
         frame = frame.sort(group, -pl.col(ranked_by), *table.protection.counts[0].keys, nulls_last=True)
-    return replace(table.table, frame=frame)
+    return replace(table.table, frame=frame.drop(table.protection.withheld))
 
 
 def _notes(run: Run, shown: Mapping[str, object], hidden: set[Row]) -> Iterator[Note]:

@@ -23,6 +23,7 @@ _REASONS = {
     "competing": "after a competing event",
     "new_user": "not a new user",
     "landmark": "before the landmark",
+    "exclude": "excluded at entry",
     "prevalent": "an earlier record makes this a prevalent case",
     "after_event": "after a counted event",
     "unobserved": "outside the recorded time",

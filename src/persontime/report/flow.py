@@ -26,6 +26,7 @@ _NAMED = {
     "require": "Outside periods of {}",
     "pause": "During {}",
     "censor": "Censored by {}",
+    "exclude": "Excluded for {}",
     "competing": "After {} (competing)",
 }
 

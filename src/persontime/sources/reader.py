@@ -20,11 +20,13 @@ from persontime.sources.formats.frames import data_name, scan_data
 from persontime.sources.names import column_named
 from persontime.sources.scan import Scan
 from persontime.sources.spark.tables import catalog_table, is_spark_frame, scan_spark, spread_parquet
+from persontime.sources.sql.code_tables import BUILT_IN, built_in, read_code_table
 from persontime.sources.sql.codes import read_codes
 from persontime.sources.table import READING_KEYS, SourceTable
 from persontime.sources.values.raw_columns import RawColumns
 from persontime.sources.values.typed_columns import TypedColumns
 from persontime.sources.wide import fits, is_pattern, stacked
+from persontime.study.covariates import CodeTable
 from persontime.study.design import Design
 from persontime.study.source import Location
 
@@ -96,6 +98,15 @@ class Reader:
             _check_column_keys(cells)
             self._tables[key] = TypedColumns(cells, numbers=self.numbers, zone=self.zone)
         return SourceTable(self._tables[key], self._codes, location).for_section(location, section)
+
+    def code_table(self, table: CodeTable, key_path: str) -> pl.DataFrame:
+        """The rows of a table of codes and names."""
+        if (name := table.file.as_posix()) in BUILT_IN:
+            return built_in(name)
+        files = self._fingerprints(table.file, key_path)
+        self._inputs.append((name, files))
+        with reading(name):
+            return pl.concat(read_code_table(file.path, table, key_path) for file in files)
 
     def inputs(self) -> list[dict[str, Any]]:
         """For the manifest: each table's name, its files' size and SHA-256, and what was guessed in reading it."""

@@ -36,13 +36,19 @@ READING_KEYS = (
 class Field:
     """A value that a section needs from each row."""
 
-    role: Literal["id", "time", "number", "level", "condition"]
+    role: Literal["id", "time", "number", "level", "text", "condition"]
     expression: Column
     """A column's name, a SQL expression or a constant."""
     key: str
-    """The study key that gave the expression."""
+    """The study key that gave the expression. That of another section begins with its name in brackets."""
     far_dates: bool = False
     """Whether 9999-12-31 stays a date, for a field in which an empty cell is no open end."""
+
+    def key_path(self, section: str) -> str:
+        """Where the expression stands in the study, given the section whose table it reads."""
+        if self.key == _POPULATION:
+            return "[population] where"
+        return self.key if self.key.startswith("[") else f"[{section}] {self.key}"
 
 
 @dataclass(frozen=True)
@@ -65,6 +71,11 @@ class SourceTable:
         """The names of its own and its derived columns."""
         cells = self._columns.cells
         return list(dict.fromkeys([*cells.names, *cells.scan.unfetched, *self._derived]))
+
+    @property
+    def names(self) -> list[str]:
+        """What an expression can name: its columns and its column groups."""
+        return [*self.columns, *self._groups]
 
     @property
     def estimated_bytes(self) -> int:
@@ -125,11 +136,11 @@ class SourceTable:
             return self._rows(source, section, fields)
 
     def _rows(self, source: Location, section: str, fields: Mapping[str, Field]) -> pl.LazyFrame:
-        trees = {name: self._tree(each.expression, _key_path(section, each), source) for name, each in fields.items()}
+        trees = {name: self._tree(each.expression, each.key_path(section), source) for name, each in fields.items()}
         self._columns.prepare((tree, fields[name].role) for name, tree in trees.items() if isinstance(tree, str))
         selected, values = [pl.col(ROW).alias("row")], {}
         for name, each in fields.items():
-            view = self._view(trees[name], each, _key_path(section, each))
+            view = self._view(trees[name], each, each.key_path(section))
             opens = each.role == "time" and not each.far_dates
             values[name] = self._columns.without_open_ends(view.value) if opens else pl.col(view.value)
             selected.append(values[name].alias(name))
@@ -146,7 +157,7 @@ class SourceTable:
             self._check(tree, key_path, kept, records, ids)
         for name, each in fields.items():
             if each.key == _POPULATION:
-                self._check(trees[name], _key_path(section, each), kept & values[name], kept, ids)
+                self._check(trees[name], each.key_path(section), kept & values[name], kept, ids)
         frame = self._columns.cells.frame
         return (frame if source.where is None else frame.filter(kept)).select(selected)
 
@@ -257,7 +268,3 @@ def _columns_of(tree: "Column | Expr") -> list[str]:
     from persontime.sources.sql.syntax import columns_of
 
     return columns_of(tree)
-
-
-def _key_path(section: str, wanted: Field) -> str:
-    return "[population] where" if wanted.key == _POPULATION else f"[{section}] {wanted.key}"

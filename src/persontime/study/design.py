@@ -1,24 +1,30 @@
 """A study without its analyses: the data, who is at risk, and what can split their time."""
 
 from collections.abc import Iterator, Mapping
+from graphlib import CycleError, TopologicalSorter
+from itertools import chain
 from typing import Self
 
 from pydantic import Field, model_validator
 
 from persontime.errors import did_you_mean
 from persontime.study.cells import Cells
+from persontime.study.covariates import Covariate, Exclusion
 from persontime.study.disclosure import Disclosure
+from persontime.study.events import NamedEvents
 from persontime.study.exposures import Exposure, PeriodsExposure, States, TreatmentExposure
 from persontime.study.mistakes import KeyMistake, KeyPath
 from persontime.study.people import Persons, Population
-from persontime.study.records import EventsRule, OnInvalid, Outcome, Periods, PeriodsRule, Records
+from persontime.study.records import DatedRecords, EventsRule, OnInvalid, Outcome, Periods, PeriodsRule, Records
 from persontime.study.scales import AgeScale, Scale, SinceScale
 from persontime.study.section import Section
 from persontime.study.source import Omop
 from persontime.study.time import Time
 
 _RULES = ("require", "pause", "censor", "competing")
-_SPLITS = ("scales", "exposures", "states")
+_SPLITS = ("scales", "exposures", "states", "covariates")
+# The groups of sections that can read records.
+RECORD_GROUPS = ("events", *_RULES, "outcomes", *_SPLITS)
 
 
 class Design(Section):
@@ -35,10 +41,13 @@ class Design(Section):
     observation: Periods | None = None
     """The periods in which each person's events would have been recorded, such as enrollment."""
     population: Population = Field(default_factory=Population)
+    events: dict[str, NamedEvents] = {}
     require: dict[str, PeriodsRule] = {}
     pause: dict[str, PeriodsRule] = {}
     censor: dict[str, EventsRule] = {}
     competing: dict[str, EventsRule] = {}
+    covariates: dict[str, Covariate] = {}
+    exclude: dict[str, Exclusion] = {}
     outcomes: dict[str, Outcome] = {}
     scales: dict[str, Scale] = {}
     exposures: dict[str, Exposure] = {}
@@ -46,20 +55,34 @@ class Design(Section):
     disclosure: Disclosure | None = None
 
     def record_sources(self) -> Iterator[tuple[str, Records]]:
-        """Each section that reads events or periods, with its name."""
+        """Each section that reads events or periods from a table, with its name."""
+        return ((name, section) for name, section in self._sources() if not getattr(section, "events", None))
+
+    def event_users(self) -> Iterator[tuple[str, DatedRecords]]:
+        """Each section that names `[events]` sections, with its name."""
+        return ((name, each) for name, each in self._sources() if isinstance(each, DatedRecords) and each.uses)
+
+    def events_behind(self, section: DatedRecords) -> list[str]:
+        """The `[events]` sections that a section uses, directly or through others."""
+        found = list(dict.fromkeys(chain(*section.uses.values())))
+        for name in found:
+            found += [used for used in dict.fromkeys(chain(*self.events[name].uses.values())) if used not in found]
+        return found
+
+    def _sources(self) -> Iterator[tuple[str, Records]]:
         if self.observation:
             yield "observation", self.observation
-        for group in (*_RULES, "outcomes", *_SPLITS):
+        for group in RECORD_GROUPS:
             for name, section in getattr(self, group).items():
                 if isinstance(section, States):
                     yield from ((f"states.{name}.to.{state}", moves) for state, moves in section.to.items())
-                if isinstance(section, Periods) or getattr(section, "at", None):
+                if section.has_records if isinstance(section, DatedRecords) else getattr(section, "at", None):
                     yield f"{group}.{name}", section
 
     @model_validator(mode="after")
     def _have_one_kind_of_data(self) -> Self:
         if self.cells:
-            for key in ("persons", "omop", "observation", "population", *_RULES, "outcomes", *_SPLITS):
+            for key in ("persons", "omop", "observation", "population", "exclude", *RECORD_GROUPS):
                 if getattr(self, key) and getattr(self, key) != type(self).model_fields[key].get_default(
                     call_default_factory=True
                 ):
@@ -77,6 +100,20 @@ class Design(Section):
         for name, section in self.outcomes.items():
             if section.fatal and name in self.competing:
                 raise KeyMistake(("outcomes", name, "fatal"), f"repeats [competing.{name}]. Remove one of them.")
+        return self
+
+    @model_validator(mode="after")
+    def _refer_to_known_events(self) -> Self:
+        for user, section in self.event_users():
+            for key, names in section.uses.items():
+                for name in names:
+                    check_name((*user.split("."), key), "[events] section", name, self.events)
+        try:
+            TopologicalSorter({name: chain(*each.uses.values()) for name, each in self.events.items()}).prepare()
+        except CycleError as error:
+            cycle = error.args[1][::-1]
+            fix = "Let one of them read a table, or other events."
+            raise KeyMistake(("events", cycle[0]), f"is defined from itself: {' uses '.join(cycle)}. {fix}") from None
         return self
 
     @model_validator(mode="after")
@@ -118,6 +155,17 @@ class Design(Section):
             for name, scale in self.scales.items():
                 if isinstance(scale, AgeScale):
                     raise KeyMistake(("scales", name, "kind"), fix)
+            for name, covariate in self.covariates.items():
+                if covariate.measure == "age":
+                    raise KeyMistake(("covariates", name, "measure"), fix)
+        return self
+
+    @model_validator(mode="after")
+    def _have_a_calendar_for_years(self) -> Self:
+        for name, covariate in self.covariates.items():
+            if covariate.measure == "year" and self.time.unit not in (None, "years"):
+                fix = f"needs dates, but times are numbers of {self.time.unit}. Use an expression."
+                raise KeyMistake(("covariates", name, "measure"), fix)
         return self
 
 

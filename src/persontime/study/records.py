@@ -9,6 +9,10 @@ from persontime.study.section import Column, Columns, Duration, Length, Names, a
 from persontime.study.source import Source
 
 OnInvalid = Literal["stop", "exclude"]
+SomeNames = Annotated[Names, Field(min_length=1)]
+
+_OF_A_TABLE = ("file", "data", "database", "spark_table", "concepts", "cohort", "where", "id", "at")
+_OF_A_ROW = ("start", "end", "supply", "rate", "value", "code")
 
 
 class Records(Source):
@@ -20,17 +24,43 @@ class Records(Source):
     """Columns whose dates are known before they come, such as a planned end of follow-up. The test for looking
     ahead does not erase them."""
 
-    def _need(self, key: str, purpose: str) -> None:
-        if getattr(self, key) in (None, []) and not self.supplies_times:
-            raise KeyMistake(key, f"this key is required. Name the column that says {purpose}.")
-
     def _allow_one_of(self, *keys: str) -> None:
         given = [key for key in keys if getattr(self, key) is not None]
         if len(given) > 1:
             raise KeyMistake(given[1], f"cannot go with {given[0]}. Keep one of them.")
 
 
-class Events(Records):
+class DatedRecords(Records):
+    """Records whose dates come from a table, or from `[events]` sections."""
+
+    events: SomeNames | None = None
+    """The name of an `[events.NAME]` section, or a list of them, in place of a table and its `at` or `start`."""
+
+    @property
+    def has_records(self) -> bool:
+        """Whether it reads events or periods."""
+        return True
+
+    @property
+    def uses(self) -> dict[str, list[str]]:
+        """The `[events]` sections that each of its keys names."""
+        return {"events": self.events} if self.events else {}
+
+    def _need(self, key: str, purpose: str) -> None:
+        if getattr(self, key) in (None, []) and not self.supplies_times and not self.events:
+            raise KeyMistake(key, f"this key is required. Name the column that says {purpose}.")
+
+    @model_validator(mode="after")
+    def _read_no_table_beside_events(self) -> Self:
+        for key in (*_OF_A_TABLE, *_OF_A_ROW) if self.events else ():
+            if getattr(self, key, None) is not None:
+                fix = "Move it to the [events] section." if key in _OF_A_TABLE else "Read the table here instead."
+                fix = "To end each period, use length." if key == "end" else fix
+                raise KeyMistake(key, f"cannot go with events, which are only moments. {fix}")
+        return self
+
+
+class Events(DatedRecords):
     """Records of a moment."""
 
     at: Columns | None = None
@@ -38,7 +68,8 @@ class Events(Records):
 
     @model_validator(mode="after")
     def _need_a_moment(self) -> Self:
-        self._need("at", "when it happened")
+        if self.has_records:
+            self._need("at", "when it happened")
         return self
 
 
@@ -47,7 +78,7 @@ def _stockpile(value: Any) -> Any:
     return value if isinstance(value, bool) else as_duration(value)
 
 
-class Periods(Records):
+class Periods(DatedRecords):
     """Records of a stretch of time."""
 
     start: Column | None = None
@@ -87,20 +118,17 @@ class Periods(Records):
         return self
 
 
-SomeOutcomes = Annotated[Names, Field(min_length=1)]
-
-
 class PeriodsRule(Periods):
     """Periods that a person must be inside (`require`) or outside (`pause`) to be at risk."""
 
-    outcomes: SomeOutcomes | None = None
+    outcomes: SomeNames | None = None
     """The outcomes that the rule applies to. By default, all."""
 
 
 class EventsRule(Events):
     """Events that end the time at risk (`censor`, `competing`)."""
 
-    outcomes: SomeOutcomes | None = None
+    outcomes: SomeNames | None = None
     """The outcomes that the rule applies to. By default, all."""
 
 
@@ -126,6 +154,8 @@ class Outcome(Events):
     @model_validator(mode="after")
     def _describe_one_illness(self) -> Self:
         self._allow_one_of("end", "length")
+        if self.events and self.same_day == "each":
+            raise KeyMistake("same_day", "cannot go with events, in which records at one moment are one. Remove it.")
         if self.end is not None and self.at and len(self.at) > 1:
             raise KeyMistake("end", "cannot end several at columns. Use length, or one row for each illness.")
         return self

@@ -9,7 +9,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from persontime.study.mistakes import KeyMistake
-from persontime.study.records import Records
+from persontime.study.records import DatedRecords
 from persontime.study.section import Columns, Moment, Section, listed
 from persontime.units import Unit
 
@@ -72,7 +72,7 @@ class CalendarScale(_Banded):
     """The dates, or years, at which bands begin."""
 
 
-class SinceScale(_Banded, Records):
+class SinceScale(_Banded, DatedRecords):
     """Time since entry, since an event, or since an exposure started or stopped."""
 
     kind: Literal["since"] = "since"
@@ -87,9 +87,18 @@ class SinceScale(_Banded, Records):
     first: bool = False
     """Only the person's first event starts the clock. Otherwise each one restarts it."""
 
+    @property
+    def has_records(self) -> bool:
+        return bool(self.at or self.events or self.supplies_times)
+
+    @property
+    def restarts(self) -> bool:
+        """Whether the clock can start more than once."""
+        return bool(self.has_records or self.started or self.stopped) and not self.first
+
     @model_validator(mode="after")
     def _have_one_origin(self) -> Self:
-        self._allow_one_of("at", "started", "stopped")
+        self._allow_one_of("at", "events", "started", "stopped")
         if self.has_table or self.where:
             self._need("at", "when the clock starts")
         return self

@@ -19,7 +19,7 @@ from pydantic import (
 
 from persontime.errors import StudyError, did_you_mean
 from persontime.study.mistakes import KeyMistake, explain
-from persontime.units import calendar_months, duration_in_days
+from persontime.units import calendar_months, duration_in_days, offset_in_days
 
 if TYPE_CHECKING:
     from pydantic._internal._model_construction import ModelMetaclass
@@ -74,6 +74,16 @@ def as_duration(value: Any) -> str:
         raise ValueError(f'a duration needs a unit. Write it in quotes, such as "{example} days".')
     duration_in_days(value)
     return value
+
+
+def as_offset(value: Any) -> str:
+    """The checked text of a duration that may be negative."""
+    if isinstance(value, timedelta) and value < timedelta():
+        return f"-{as_duration(-value)}"
+    if isinstance(value, str):
+        offset_in_days(value)
+        return value
+    return as_duration(value)
 
 
 def _length(value: Any, as_fixed: Callable[[Any], str]) -> str:

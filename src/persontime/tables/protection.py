@@ -51,6 +51,8 @@ class Protection:
 
     # With none, the table has only estimates, which come from the counts in another table of its analysis.
     counts: tuple[CellColumns, ...] = ()
+    # Columns of counts that are not protected, and so are left out.
+    withheld: tuple[str, ...] = ()
     # Numeric columns, other than time, that say nothing of events or persons and so are never rounded.
     unrounded: tuple[str, ...] = ()
     # The estimates that are computed again from rounded counts, and the columns that are then left empty.

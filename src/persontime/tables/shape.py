@@ -75,8 +75,9 @@ class Shape:
 LEDGER = Shape(
     "ledger",
     labels=("rule",),
-    counts=("persons", "events"),
+    counts=("persons", "events", "persons_left"),
     times=("person_time",),
     plots=("flow",),
-    protection=Protection((replace(TIME_AT_RISK, keys=("rule",)),)),
+    protection=Protection((replace(TIME_AT_RISK, keys=("rule",)),), withheld=("persons_left",)),
 )
+DEFINITIONS = Shape("definitions", labels=("definition", "step"), counts=("records", "persons"), plots=())

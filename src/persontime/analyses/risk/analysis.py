@@ -112,7 +112,7 @@ class Risk(Analysis):
                 raise StudyError(f"{key_path} scale: needs the birth dates. Add birth under [persons].")
             return "birth"
         split, section = cohort.splits[self.scale], design.scales[self.scale]
-        if isinstance(section, SinceScale) and (section.at or section.started or section.stopped) and not section.first:
+        if isinstance(section, SinceScale) and section.restarts:
             raise StudyError(
                 f'{key_path} scale: "{self.scale}" can start again, and a risk needs one origin for each person. '
                 f"Add first = true under [scales.{self.scale}]."

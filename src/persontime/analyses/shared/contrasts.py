@@ -11,6 +11,7 @@ import polars as pl
 from pydantic import model_validator
 
 from persontime.cohort.cohort import Cohort, recoded
+from persontime.cohort.splits.covariates import CovariateSplit
 from persontime.cohort.splits.exposures import NamedLevels, ValuesSplit
 from persontime.cohort.splits.split import AtEntry, ColumnSplit, Split
 from persontime.engine.arrays import Floats, Ints
@@ -71,7 +72,10 @@ class Levels:
         values = found if chosen in found else split.in_order([*found, chosen])
         moving = split.moving if isinstance(split, AtEntry) else split
         return cls(
-            split, values, values.index(chosen), reference is None and isinstance(moving, ColumnSplit | ValuesSplit)
+            split,
+            values,
+            values.index(chosen),
+            reference is None and isinstance(moving, ColumnSplit | ValuesSplit | CovariateSplit),
         )
 
     def doubts(self, key_path: str, *, named: bool = False) -> list[Note]:

@@ -47,8 +47,8 @@ def readings_of(read: Input) -> Iterator[ColumnUse]:
     for field in (each for each in [*where, *read.fields.values()] if each.role != "id"):
         for column in read.table.columns_in(field.expression):
             by_name = matching(str(field.expression).strip('"'), [column]) != []
-            key = "bridge" if by_name and field.key == "start" and getattr(read.source, "bridge", None) else field.key
-            key_path = "[population] where" if key == "population.where" else f"[{read.section}] {key}"
+            bridged = by_name and field.key == "start" and getattr(read.source, "bridge", None)
+            key_path = f"[{read.section}] bridge" if bridged else field.key_path(read.section)
             yield ColumnUse(key_path, read.section, field.key, column, by_name)
 
 

@@ -119,7 +119,7 @@ class Erasure:
             timeline = replace(timeline, settings=timeline.settings.model_copy(update={"end": end}))
         if design.observation:
             design = design.model_copy(update={"observation": design.observation.model_copy(update={"bridge": None})})
-        return Plan(design, timeline)
+        return replace(plan, design=design, timeline=timeline)
 
 
 def _sample(inputs: Inputs, plan: Plan) -> Mapping[str, Dating]:

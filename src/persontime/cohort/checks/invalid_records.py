@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from persontime.cohort.loading.inputs import Input, Inputs
+from persontime.cohort.loading.inputs import PERSONS, Input, Inputs
 from persontime.cohort.timeline import Timeline
 from persontime.errors import StudyError
 from persontime.notes import Note
@@ -62,7 +62,7 @@ def judge_faults(found: pl.DataFrame, design: Design, inputs: Inputs, timeline: 
 def _noun(field: Field | None, timeline: Timeline) -> str:
     """What a field's values should be."""
     if field and field.role == "condition":
-        return "the kind of value that [population] where needs"
+        return f"the kind of value that {field.key_path(PERSONS)} needs"
     if field and field.role == "level":
         return "the number or date that its expression needs"
     return "a date" if field and field.role == "time" and timeline.kind != "numbers" else "a number"

@@ -138,7 +138,7 @@ class _Comparison:
         known = label(spans.between(self.tested.start, self.tested.stop), [track])
         both = label(self._real(spans), [Steps(self._as_known(known.spans), known.values[0], otherwise=-1), track])
         readings = [reading for reading in self.readings if reading.section.split(".")[1:2] == [name]]
-        if name not in declared_splits(self.cohort.design):
+        if name not in [*declared_splits(self.cohort.design), *self.cohort.plan.covariates]:
             columns = self.cohort.table.columns_in(name)
             key_path += "" if columns == [name] else f': "{name}"'
             readings = [ColumnUse(key_path, PERSONS, "by", column) for column in columns]

@@ -26,8 +26,7 @@ class TimeScale:
         """The scale of a `[scales]` section, or else `calendar`, `age` or `since_entry`."""
         design = cohort.design
         if section := design.scales.get(name):
-            restarts = isinstance(section, SinceScale) and (section.at or section.started or section.stopped)
-            if restarts and not getattr(section, "first", False):
+            if isinstance(section, SinceScale) and section.restarts:
                 raise StudyError(
                     f'{key_path}: the clock of "{name}" can restart. Add first = true under [scales.{name}].'
                 )

@@ -10,10 +10,18 @@ from persontime.cohort.plan import Plan
 from persontime.cohort.tallies import TICKS, Tally, summed
 
 _SCHEMA = pl.Schema(
-    {"outcome": pl.String, "rule": pl.String, "persons": pl.Int64, TICKS: pl.Int128, "events": pl.Int64}
+    {
+        "outcome": pl.String,
+        "rule": pl.String,
+        "persons": pl.Int64,
+        TICKS: pl.Int128,
+        "events": pl.Int64,
+        "persons_left": pl.Int64,
+    }
 )
 # Rows that appear only when something is booked to them.
 _OCCASIONAL = ("unknown_person", "invalid", "duplicate", "unobserved")
+_OF_RECORDS = ("unknown_person", "duplicate", "unobserved")
 
 
 def tally_ledger(batch: Batch) -> Tally:
@@ -22,14 +30,19 @@ def tally_ledger(batch: Batch) -> Tally:
     return Tally(("outcome", "rule"), summed(pl.DataFrame(rows, _SCHEMA, orient="row"), ("outcome", "rule")))
 
 
-def _entries(batch: Batch, outcome: str | None) -> Iterator[tuple[str, int, int, int]]:
-    yield "invalid", int(batch.records.faults.invalid.sum()), 0, 0
+def _entries(batch: Batch, outcome: str | None) -> Iterator[tuple[str, int, int, int, int]]:
+    rules = batch.plan.rules_for(outcome)
+    left = {rule.name: batch.rules.after(rules[: n + 1]) for n, rule in enumerate(rules)}
+    if outcome is not None:
+        # A counted event is at risk, so the time after it is never all that a person has.
+        left |= dict.fromkeys(("prevalent", "after_event"), batch.at_risk(outcome))
+    yield "invalid", int(batch.records.faults.invalid.sum()), 0, 0, batch.records.recorded.amount.persons
     for rule, spans in booked_time(batch, outcome):
         # The events that the analyses see, so that the sums fail if the engine loses one.
         counted = int(spans.events.sum()) if rule == AT_RISK and spans.events is not None else 0
-        yield rule, *spans.amount, counted
+        yield rule, *spans.amount, counted, left.get(rule, spans).amount.persons
     for rule, records in booked_records(batch, outcome) if outcome else ():
-        yield rule, 0, 0, 0 if rule == AT_RISK else int(records.count.sum())
+        yield rule, 0, 0, 0 if rule == AT_RISK else int(records.count.sum()), 0
 
 
 def ledger_table(totals: pl.DataFrame, unknown_persons: Mapping[str, int], plan: Plan) -> pl.DataFrame:
@@ -38,16 +51,17 @@ def ledger_table(totals: pl.DataFrame, unknown_persons: Mapping[str, int], plan:
     rows = []
     for outcome in plan.ledgers:
         unknown = unknown_persons.get(f"outcomes.{outcome}", 0)
-        booked[outcome, "unknown_person"] = [0, 0, unknown]
+        booked[outcome, "unknown_person"] = [0, 0, unknown, 0]
         booked[outcome, "recorded"][2] += unknown
-        rules = [rule for rule in _OCCASIONAL if any(booked.get((outcome, rule), ()))]
+        rules = [rule for rule in _OCCASIONAL if any(booked.get((outcome, rule), ())[:3])]
         rules += [rule.name for rule in plan.rules_for(outcome)]
         rules += ["prevalent", "after_event"] if outcome is not None else []
         own = [(outcome, rule, *booked[outcome, rule]) for rule in ["recorded", *rules, "at_risk"]]
         _check_sums(own)
         rows += own
     time = plan.timeline.person_time(pl.col(TICKS), plan.timeline.unit).alias("person_time")
-    return pl.DataFrame(rows, _SCHEMA, orient="row").select("outcome", "rule", "persons", time, "events")
+    left = pl.when(~pl.col("rule").is_in(_OF_RECORDS)).then("persons_left")
+    return pl.DataFrame(rows, _SCHEMA, orient="row").select("outcome", "rule", "persons", time, "events", left)
 
 
 def _check_sums(rows: list[tuple[object, ...]]) -> None:

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 
 from persontime.sources import Field
+from persontime.study.covariates import Covariate
 from persontime.study.exposures import ValuesExposure
 from persontime.study.people import Persons
 from persontime.study.records import Outcome, Records
@@ -26,7 +27,10 @@ def record_fields(section: Records) -> dict[str, Field]:
     for key in (*_NUMBERS, "stockpile_by", "value"):
         if (column := getattr(section, key, None)) is not None:
             measured = isinstance(section, ValuesExposure) and (section.breaks or section.ties == "mean")
+            measured = measured or (isinstance(section, Covariate) and (section.breaks or section.measure != "last"))
             fields[key] = Field("number" if key in _NUMBERS or measured else "level", column, key)
+    if isinstance(section, Covariate) and section.code:
+        fields["code"] = Field("text", section.code, "code")
     return fields
 
 

@@ -57,11 +57,13 @@ class Inputs:
     records: Mapping[str, Input]
 
     @classmethod
-    def open(cls, design: Design, reader: Reader, table: SourceTable, columns: Iterable[str]) -> Self:
-        """The inputs of a design whose persons are in `table`."""
+    def open(
+        cls, design: Design, reader: Reader, table: SourceTable, columns: Iterable[str], further: Mapping[str, Field]
+    ) -> Self:
+        """The inputs of a design whose persons are in `table`, with these columns and `further` fields of it."""
         assert design.persons
         own_id = {"id": Field("id", design.persons.id, "id")} if design.persons.id else {}
-        fields = own_id | person_fields(design.persons, columns)
+        fields = own_id | person_fields(design.persons, columns) | dict(further)
         if design.population.where:
             fields[IN_POPULATION] = Field("condition", design.population.where, "population.where")
         records = {}

@@ -2,10 +2,12 @@
 
 import numpy as np
 
+from persontime.cohort.levels import factorize
 from persontime.cohort.loading.fields import IN_POPULATION, column_field
 from persontime.cohort.loading.inputs import PERSONS
 from persontime.cohort.loading.partition import RawBatch
 from persontime.cohort.plan import Plan
+from persontime.cohort.records.definitions import Definitions
 from persontime.cohort.records.events import Moments, OutcomeRecords, Values
 from persontime.cohort.records.people import People
 from persontime.cohort.records.periods import CoveredPeriods
@@ -13,6 +15,8 @@ from persontime.cohort.records.rows import InvalidRecords, SectionRows
 from persontime.cohort.tallies import PERSON
 from persontime.engine.arrays import Ints
 from persontime.engine.spans import Spans
+from persontime.study.covariates import Covariate
+from persontime.study.events import NamedEvents
 from persontime.study.exposures import States, ValuesExposure
 from persontime.study.records import Outcome, Periods, Records
 
@@ -42,6 +46,11 @@ class ParsedRecords:
         self.values: dict[str, Values] = {}
         for rows, section in sources:
             self._read(rows, section)
+        self.definitions = Definitions(plan.design.events, self.moments, plan.timeline)
+        for name, user in plan.design.event_users():
+            if user.events and not isinstance(user, NamedEvents):
+                key = "start" if isinstance(user, Periods) else "at"
+                self._read(self.definitions.rows(name, key, user.events, self.faults), user)
         observation = self.period_sources["observation"].periods if plan.design.observation else None
         self.recorded = self.people.recorded(observation, self.rows.get("observation", self.rows[PERSONS]))
         # The time that could have produced records. Observation before entry is part of it.
@@ -59,6 +68,9 @@ class ParsedRecords:
             self.outcomes[rows.section] = OutcomeRecords.read(rows, section)
         elif isinstance(section, ValuesExposure):
             self.values[rows.section] = Values.read(rows, section)
+        elif isinstance(section, Covariate) and rows.names("value"):
+            # In order of value, so that a sum does not depend on the order of the rows.
+            self.moments[rows.section] = Moments.read(rows, tie=factorize(rows.values("value"), ordered=True)[0])
         else:
             self.moments[rows.section] = Moments.read(rows)
             if isinstance(section, States):

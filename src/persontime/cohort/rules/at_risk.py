@@ -7,6 +7,7 @@ import numpy as np
 
 from persontime.cohort.plan import Plan, Rule
 from persontime.cohort.records.parsed import ParsedRecords
+from persontime.cohort.rules.covariates import Covariates
 from persontime.cohort.rules.new_users import Initiations, initiations
 from persontime.engine.arrays import NEVER, Ints, later
 from persontime.engine.outcomes import OutcomeFollowUp, follow
@@ -61,6 +62,12 @@ class Rules:
         """For each person, the tick at which they enter the population, or `NEVER`."""
         return self.population().first_tick()
 
+    @cached_property
+    def covariates(self) -> Covariates:
+        """The covariates and exclusions. A person who is excluded has them as of the entry that they would have had."""
+        before = [rule for rule in self._plan.rules_for(None) if rule.kind != "exclude"]
+        return Covariates(self._plan, self._records, self.after(before).first_tick())
+
     def follow_up(self, outcome: str) -> OutcomeFollowUp:
         """An outcome followed through its population."""
         if outcome not in self._follow_ups:
@@ -94,6 +101,9 @@ class Rules:
                 return spans.outside(records.period_sources[rule.section].periods)
             case "censor" | "competing":
                 return spans.between(stop=self.ended_by(rule))
+            case "exclude":
+                excluded = self.covariates.excluded(rule.name.partition(".")[2])
+                return spans.where(~excluded.fill_null(False).to_numpy()[spans.person])
             case "new_user":
                 return spans.between(start=self.initiations.start)
             case _:

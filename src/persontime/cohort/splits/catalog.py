@@ -5,6 +5,7 @@ from persontime.cohort.loading.fields import column_field
 from persontime.cohort.loading.inputs import Inputs
 from persontime.cohort.plan import Plan
 from persontime.cohort.splits.calendar import CalendarSplit
+from persontime.cohort.splits.covariates import CovariateSplit
 from persontime.cohort.splits.exposures import CumulativeSplit, PeriodsSplit, TreatmentSplit, ValuesSplit
 from persontime.cohort.splits.scales import ScaleSplit
 from persontime.cohort.splits.split import AtEntry, ColumnSplit, Split
@@ -29,6 +30,8 @@ def make_split(name: str, plan: Plan, inputs: Inputs) -> Split:
         return _exposure(name, plan, inputs)
     if states := plan.design.states.get(name):
         return StatesSplit(name, states, plan.timeline)
+    if covariate := plan.covariates.get(name):
+        return CovariateSplit(name, plan.design.covariates[covariate.section], plan.timeline, covariate.dtype)
     return ColumnSplit(name, level_type(inputs.persons.schema[column_field(name)]))
 
 

@@ -10,6 +10,7 @@ import polars as pl
 from persontime.cohort.records.parsed import ParsedRecords
 from persontime.cohort.rules.at_risk import Rules
 from persontime.cohort.splits.calendar import CalendarSplit
+from persontime.cohort.splits.covariates import CovariateSplit
 from persontime.cohort.splits.exposures import CumulativeSplit, ValuesSplit
 from persontime.cohort.splits.rebanded import rebanded
 from persontime.cohort.splits.split import AtEntry, Coding, Split
@@ -44,7 +45,11 @@ class Equal:
         if isinstance(split.section, AgeScale) and constant.is_integer():
             return cls(constant, constant + 1)
         just_above = constant + max(abs(constant), _HAIR) * _HAIR
-        if split.timeline.step or isinstance(split, ValuesSplit) or getattr(split.section, "rate", None):
+        if (
+            split.timeline.step
+            or isinstance(split, ValuesSplit | CovariateSplit)
+            or getattr(split.section, "rate", None)
+        ):
             return cls(constant, just_above)
         # Time exposed stands still between periods, so it can equal a constant for long.
         tick = float(1 / split.timeline.ticks_in(split.unit)) if isinstance(split, CumulativeSplit) else 0

@@ -64,7 +64,7 @@ class ScaleSplit(Split):
         section = self.section
         if isinstance(section, AgeScale):
             return Fixed(records.people.birth)
-        if section.at:
+        if section.has_records:
             events = records.moments[f"scales.{self.name}"]
             running = Spans.steps(records.size, events.person, events.at)
         elif exposure := section.started or section.stopped:

@@ -14,7 +14,7 @@ from persontime.sources.reader import Reader
 from persontime.sources.scan import Scan
 from persontime.sources.table import Field, SourceTable
 from persontime.sources.values.dates import from_partial
-from persontime.study.design import Design
+from persontime.study.design import RECORD_GROUPS, Design
 from persontime.study.exposures import States
 from persontime.study.people import Persons
 from persontime.study.records import EventsRule, Outcome, Periods
@@ -22,7 +22,6 @@ from persontime.study.source import Source
 
 AnyDesign = TypeVar("AnyDesign", bound=Design)
 
-_GROUPS = ("require", "pause", "censor", "competing", "outcomes", "scales", "exposures", "states")
 _SEXES = {8507: "Male", 8532: "Female"}
 _BIRTH = ("year_of_birth", "month_of_birth", "day_of_birth")
 _RECORDED_BIRTH = "birth_as_recorded"
@@ -45,7 +44,7 @@ def resolved(design: AnyDesign, reader: Reader, columns: Iterable[str] = ()) -> 
     cdm = Cdm(reader, design.omop) if design.omop else None
     changes: dict[str, Any] = {
         group: {name: _expanded(section, f"{group}.{name}", cdm) for name, section in getattr(design, group).items()}
-        for group in _GROUPS
+        for group in RECORD_GROUPS
     }
     changes["observation"] = _expanded(design.observation, "observation", cdm)
     if design.persons and design.persons.supplies_times:

@@ -25,11 +25,16 @@ def read_codes(path: Path, code_list: CodeList, key_path: str) -> list[str]:
     codes = _plain_lines(path, name) if code_list.column is None and format_of(path) == "text" else None
     if codes is None:
         codes = _column_of_codes(path, name, code_list.column, key_path)
-    codes = [re.sub(r"[*%]+$", "*", code.strip()) for code in codes if code.strip().rstrip("*%")]
-    if not codes:
+    if not (codes := patterns(codes, code_list, key_path)):
         raise StudyError(f"{key_path}: {name} holds no codes.")
+    return codes
+
+
+def patterns(codes: list[str], code_list: CodeList, key_path: str) -> list[str]:
+    """What the codes of a list stand for, as they are written there. Each prefix ends in `*`."""
+    codes = [re.sub(r"[*%]+$", "*", code.strip()) for code in codes if code.strip().rstrip("*%")]
     if code_list.ranges:
-        codes = [each for code in codes for each in _written_out(code, f"{key_path}: {name}")]
+        codes = [each for code in codes for each in _written_out(code, f"{key_path}: {code_list.file.as_posix()}")]
     return [f"{code.rstrip('*')}*" for code in codes] if code_list.prefix else codes
 
 

@@ -44,11 +44,26 @@ _CALL = "call "
 _FRAMES_A_LEVEL = 40
 
 
+class Excerpt(str):
+    """Part of a parsed expression, where text is due. It keeps its tree, which its text might not give again."""
+
+    tree: exp.Expr
+
+    @classmethod
+    def of(cls, node: exp.Expr) -> "Excerpt":
+        """The part at a node."""
+        excerpt = cls(node.name if isinstance(node, exp.Column) else node.sql())
+        excerpt.tree = node.copy()
+        return excerpt
+
+
 def parse(text: str, key_path: str) -> exp.Expr:
     """The tree of an expression. `key_path` begins any message.
 
     A function with ordinary arguments is `Anonymous`, and the name of a code list is the `field` of its `In`.
     """
+    if isinstance(text, Excerpt):
+        return text.tree.copy()
     limit = sys.getrecursionlimit()
     try:
         sys.setrecursionlimit(limit + DEEPEST * _FRAMES_A_LEVEL)

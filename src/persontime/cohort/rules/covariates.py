@@ -1,0 +1,149 @@
+"""What is known of each person of a batch at a moment of their own, which is usually their entry."""
+
+from fractions import Fraction
+
+import numpy as np
+import polars as pl
+
+from persontime.cohort.levels import factorize
+from persontime.cohort.loading.inputs import PERSONS
+from persontime.cohort.plan import Plan
+from persontime.cohort.records.parsed import ParsedRecords
+from persontime.engine.arrays import NEVER, Ints, firsts, zeros
+from persontime.engine.ordering import order_by_group
+from persontime.engine.tracks import Bands, Fixed, codes_at
+from persontime.errors import StudyError
+from persontime.sources.failures import first_line
+from persontime.sources.sql.code_tables import NamedCodes
+
+
+class Covariates:
+    """The covariates and exclusions as of `entry`, each worked out when it is first needed.
+
+    A person whose entry is `NEVER` has empty covariates, and no exclusion applies to them.
+    """
+
+    def __init__(self, plan: Plan, records: ParsedRecords, entry: Ints) -> None:
+        self._plan, self._records, self._timeline, self.entry = plan, records, plan.timeline, entry
+        self._never = np.flatnonzero(entry >= NEVER)
+        self._values: dict[str, pl.Series] = {}
+        self._by_condition: dict[str, list[Ints]] = {}
+
+    def __getitem__(self, name: str) -> pl.Series:
+        """A covariate's value for each person, before any `breaks`."""
+        if name not in self._values:
+            values = self._measured(name).cast(self._plan.covariates[name].dtype, strict=False).alias(name)
+            values = values.fill_nan(None) if values.dtype.is_float() else values
+            self._values[name] = values.scatter(self._never, None) if len(self._never) else values
+        return self._values[name]
+
+    def excluded(self, name: str) -> pl.Series:
+        """Whether an exclusion's condition is true of each person. It is empty where that is unknown."""
+        return self._computed(f"exclude.{name}") & pl.Series(self.entry < NEVER)
+
+    def records_behind(self, name: str) -> Ints:
+        """The places, among the moments of its section, of the records that a covariate is measured from."""
+        own, _, condition = self._plan.covariates[name]
+        if not self._plan.design.covariates[own].codes:
+            return self._in_look_back(own)
+        each = self._conditions(own)
+        return np.unique(np.concatenate(each)) if condition is None else each[condition]
+
+    def _measured(self, name: str) -> pl.Series:
+        own, _, condition = self._plan.covariates[name]
+        section = self._plan.design.covariates[own]
+        if section.expression is not None:
+            return self._computed(f"covariates.{own}")
+        if not section.has_records:
+            return self._age() if section.measure == "age" else self._year()
+        if section.codes and condition is None:
+            return self._score(own, self._plan.covariate_plan.codes[f"covariates.{own}"])
+        moments, chosen = self._records.moments[f"covariates.{own}"], self.records_behind(name)
+        person = moments.person[chosen]
+        if section.measure == "any":
+            found = zeros(moments.size)
+            found[person] = 1
+            return pl.Series(found)
+        if section.measure == "count":
+            return pl.Series(np.bincount(person[firsts(person, moments.at[chosen])], minlength=moments.size))
+        values = self._records.rows[f"covariates.{own}"].frame["value"].gather(moments.row[chosen])
+        return _summary(section.measure, person, moments.at[chosen], values, moments.size)
+
+    def _in_look_back(self, name: str) -> Ints:
+        section, moments = self._plan.design.covariates[name], self._records.moments[f"covariates.{name}"]
+        entry = self.entry[moments.person]
+        before = entry - self._timeline.ends(moments.at)
+        seen = (before >= -int(section.entry_day and bool(self._timeline.step))) & (entry < NEVER)
+        if section.within:
+            seen &= before < self._timeline.duration(section.within)
+        if section.value is not None:
+            seen &= self._records.rows[f"covariates.{name}"].frame["value"].is_not_null().to_numpy()[moments.row]
+        return np.flatnonzero(seen)
+
+    def _conditions(self, name: str) -> list[Ints]:
+        """The records in the look-back for each condition of a table of codes. Each code is looked up once."""
+        if name not in self._by_condition:
+            section, seen = f"covariates.{name}", self._in_look_back(name)
+            table, rows = self._plan.covariate_plan.codes[section], self._records.moments[section].row[seen]
+            code, codes = factorize(self._records.rows[section].frame["code"].gather(rows))
+            pairs = table.matches(codes).sort("value")
+            # A code may count for no condition, or for several.
+            each = np.bincount(pairs["value"].to_numpy(), minlength=len(codes))
+            record = np.repeat(np.arange(len(code)), each[code])
+            pair = np.arange(len(record)) + (np.cumsum(each)[code] - np.cumsum(each[code]))[record]
+            order, offsets = order_by_group(pairs["name"].to_numpy()[pair], len(table.weights))
+            self._by_condition[name] = np.split(seen[record[order]], offsets[1:-1])
+        return self._by_condition[name]
+
+    def _score(self, name: str, table: NamedCodes) -> pl.Series:
+        score = np.zeros(len(self.entry))
+        for condition, weight in table.weights.items():
+            counts = self[f"{name}_{condition}"].fill_null(0).to_numpy() > 0
+            for graver in table.replaced_by.get(condition, ()):
+                counts &= self[f"{name}_{graver}"].fill_null(0).to_numpy() == 0
+            score += weight * counts
+        return pl.Series(np.round(score, 9))
+
+    def _computed(self, section: str) -> pl.Series:
+        expression, reads, key_path = self._plan.covariate_plan.computations[section]
+        persons = self._records.rows[PERSONS].frame
+        columns = {name: self[name] if name in self._plan.covariates else persons[name] for name in reads}
+        try:
+            # Some of a table's rows, read alone, can have other types than the whole.
+            frame = pl.DataFrame({"§": self.entry, **columns}).cast(reads, strict=False)
+            return frame.with_columns(expression.alias("§"))["§"]
+        except pl.exceptions.PolarsError as error:
+            raise StudyError(f"{key_path}: cannot be computed: {first_line(error)}.") from None
+
+    def _age(self) -> pl.Series:
+        birth = self._records.people.birth
+        known = (birth < NEVER) & (self.entry < NEVER)
+        year = self._timeline.scale_length("years")
+        oldest = min(int(int((self.entry - birth)[known].max(initial=0)) / year) + 1, 10_000)
+        clock = self._timeline.clock([Fraction(age) for age in range(oldest + 1)], "years")
+        band = pl.Series(codes_at(Bands(clock, Fixed(birth)), self.entry))
+        return (band - 1).set(band == 0, None)
+
+    def _year(self) -> pl.Series:
+        times = self._timeline.times(self.entry)
+        return times.dt.year() if times.dtype.is_temporal() else times // 1
+
+
+def _summary(measure: str, person: Ints, at: Ints, values: pl.Series, size: int) -> pl.Series:
+    """The `last`, `mean`, `min` or `max` of each person's values, which are sorted by their moment."""
+    first = np.flatnonzero(firsts(person))
+    if measure == "last" and len(first):
+        sizes = np.diff(first, append=len(person))
+        latest = at == np.repeat(at[first + sizes - 1], sizes)
+        # Of different texts at one moment, the last in sort order holds.
+        return _summary("mean" if values.dtype.is_numeric() else "max", person[latest], at, values.filter(latest), size)
+    if measure == "mean" and len(first):
+        # Rounded, so that a mean that is exactly a break is not put below it.
+        sums, sizes = np.add.reduceat(values.cast(pl.Float64).to_numpy(), first), np.diff(first, append=len(person))
+        values = pl.Series(np.where(sizes > 1, np.round(sums / sizes, 9), sums))
+    elif len(first):
+        codes, levels = factorize(values, ordered=True)
+        values = levels.gather((np.minimum if measure == "min" else np.maximum).reduceat(codes, first))
+    place = np.full(size, len(first))
+    place[person[first]] = np.arange(len(first))
+    return values.extend_constant(None, 1).gather(place)
