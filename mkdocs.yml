@@ -72,6 +72,7 @@ nav:
       - reference/exposures.md
       - reference/covariates.md
   - Analyses:
+      - reference/baseline.md
       - reference/rates.md
       - reference/compare.md
       - reference/standardize.md

@@ -1,6 +1,7 @@
 # The public interface. Each name is imported on first use, so that the command line starts at once.
 from . import calc as calc
 from .analyses.adherence.analysis import Adherence as Adherence
+from .analyses.baseline.analysis import Baseline as Baseline
 from .analyses.bias.analysis import Bias as Bias
 from .analyses.compare.analysis import Compare as Compare
 from .analyses.compare_risks.analysis import CompareRisks as CompareRisks

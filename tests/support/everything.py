@@ -37,6 +37,7 @@ prevalence = { kind = "prevalence", every = "1 years" }
 moves = { kind = "transitions", states = "care" }
 bias = { kind = "bias", outcome = "bleed", exposure = "drug_a" }
 adherence = { kind = "adherence", exposure = "drug_a" }
+table_1 = { kind = "baseline", exposure = "sex", variables = ["age", "drug_a", "id"] }
 sample = { kind = "nested_case_control", outcome = "bleed", exposure = "drug_a", match = ["sex"] }
 """
 

@@ -38,6 +38,7 @@ KINDS = {
     "bias": [{"exposure": "drug"}],
     "adherence": [{"exposure": "drug", "threshold": 0.6}],
     "nested_case_control": [{"exposure": "ate", "controls": 2}],
+    "baseline": [{"exposure": "ate", "variables": ["drank", "C(town)"]}, {"variables": ["type", "fell"]}],
 }
 LAST, TREATED_FOR = 6, 2
 
@@ -156,6 +157,8 @@ def ledger_row(person, outcome, rule):
 def analysis_row(person, analysis, row):
     """What a person adds to the columns that a row of any table of the analysis might have."""
     kind, outcome = analysis["kind"], row.get("outcome")
+    if kind == "baseline":
+        return baseline_row(person, analysis, row)
     levels = {split: row[split] for split in (*analysis["by"], analysis.get("exposure")) if split in row}
     levels |= {row["term"]: row["level"]} if row.get("term") else {}
     cell = {year for year in recorded(person) if all(has_level(person, year, *each) for each in levels.items())}
@@ -185,6 +188,17 @@ def analysis_row(person, analysis, row):
         closed = kind == "compare_risks" or "method" in analysis
         return {"persons_at_risk": bool(years) if closed else time in years and time <= first, "events": first <= time}
     return {"persons": bool(years), **dict.fromkeys(("events", "observed", "cases"), len(events))}
+
+
+def baseline_row(person, analysis, row):
+    levels = {split: row[split] for split in analysis["by"]}
+    levels |= {analysis["exposure"]: row["group"]} if "exposure" in analysis else {}
+    inside = bool(present(person)) and CONDITIONS[analysis["where"]](person)
+    inside &= all(has_level(person, 1, *each) for each in levels.items())
+    value = person[row["variable"]]
+    if row["level"]:
+        return {"persons": inside and str(value) == row["level"]}
+    return {"persons": inside and value is not None, "missing": inside and value is None}
 
 
 def bias_row(person, outcome, years, events, method):

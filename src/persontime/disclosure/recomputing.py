@@ -43,6 +43,8 @@ class _Formulas:
         protection, adjusted = self._table.protection, self._table.is_adjusted
         found: Values = dict.fromkeys(protection.emptied)
         for quotient in protection.quotients:
+            if quotient.only_with and row[quotient.only_with] is None:
+                continue
             if quotient.columns[0] in self._amounts and (quotient.is_crude or not adjusted) and row[quotient.size]:
                 found |= zip(quotient.columns, self._quotient(quotient, row, exact), strict=False)
         if protection.ratio and not adjusted:

@@ -4,11 +4,10 @@ from typing import Any
 
 import polars as pl
 
+from persontime.tables.layout import MARK
 from persontime.tables.table import EMPTY_LEVEL, SUPPRESSED, ResultTable
 from persontime.wording import number, p_value
 
-MARK = "*"
-MARK_MEANS = f"{MARK} Suppressed to protect small counts."
 _TIME_DIGITS = 5
 
 

@@ -2,10 +2,11 @@
 
 import re
 
-from persontime.report.display import MARK_MEANS, heading, shown, suppressed_rows
+from persontime.report.display import heading, shown, suppressed_rows
 from persontime.report.methods import methods
 from persontime.report.references import references
 from persontime.result.contents import Contents
+from persontime.tables.layout import MARK_MEANS, Layout
 from persontime.tables.table import ResultTable
 from persontime.text import one_line
 
@@ -19,7 +20,9 @@ def as_markdown(contents: Contents) -> str:
     blocks = [f"# {_escaped(contents.title or 'Results')}"]
     for name, table in contents.summaries.items():
         if not table.shape.is_curve:
-            blocks += [f"## {_escaped(name)}", f"{_escaped(table.caption)}.", _table(table)]
+            layout = contents.layout(name)
+            blocks += [f"## {_escaped(name)}", f"{_escaped(table.caption)}."]
+            blocks += [_laid_out(layout), *map(_escaped, layout.notes)] if layout else [_table(table)]
             blocks += [_escaped(MARK_MEANS)] if any(suppressed_rows(table)) else []
     paragraphs = methods(contents)
     blocks += ["## Methods", *map(_escaped, paragraphs)]
@@ -40,6 +43,18 @@ def _table(table: ResultTable) -> str:
         ["--:" if table.is_amount(column) else ":--" for column in text.columns],
         *([_escaped(cell, starts_block=False) for cell in row] for row in text.iter_rows()),
     ]
+    return _piped(rows)
+
+
+def _laid_out(layout: Layout) -> str:
+    rows = [list(map(_escaped, layout.headings)), [":--", *["--:"] * len(layout.headings[1:])]]
+    for row in layout.rows:
+        label, *cells = (_escaped(cell, starts_block=False) for cell in (row.label, *row.cells))
+        rows.append(["&emsp;" * row.indented + label, *cells])
+    return _piped(rows)
+
+
+def _piped(rows: list[list[str]]) -> str:
     return "\n".join(f"| {' | '.join(row)} |" for row in rows)
 
 

@@ -12,7 +12,6 @@ from typing import Any
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from persontime.report import plots
-from persontime.report.display import MARK_MEANS
 from persontime.report.flow import flows
 from persontime.report.grid import Grid, grid
 from persontime.report.methods import methods
@@ -20,6 +19,7 @@ from persontime.report.plots.saving import as_svg
 from persontime.report.references import references
 from persontime.report.sentences import of_analysis, of_ledger
 from persontime.result.contents import Contents
+from persontime.tables.layout import MARK_MEANS, Layout
 from persontime.text import printable
 from persontime.wording import counted, percent, words
 
@@ -32,6 +32,7 @@ class _Part:
     grid: Grid
     # The address of its picture, if it has one.
     picture: str | None
+    layout: Layout | None
 
 
 @dataclass(frozen=True)
@@ -86,7 +87,7 @@ def _part(contents: Contents, name: str, *, main: bool) -> _Part:
     table, picture = contents.tables[name], None
     if (main or table.shape.always_plotted) and table.frame.height and plots.kinds(contents, name):
         picture = "data:image/svg+xml;base64," + b64encode(as_svg(partial(plots.plot, contents, name))).decode()
-    return _Part(grid(name, table), picture)
+    return _Part(grid(name, table), picture, contents.layout(name))
 
 
 def _input(table: Mapping[str, Any]) -> dict[str, Any]:

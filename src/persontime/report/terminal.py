@@ -6,9 +6,10 @@ import textwrap
 from collections.abc import Iterator
 from dataclasses import replace
 
-from persontime.report.display import MARK_MEANS, shown, suppressed_rows, unit_of
+from persontime.report.display import shown, suppressed_rows, unit_of
 from persontime.report.sentences import of_analysis, of_ledger
 from persontime.result.contents import Contents
+from persontime.tables.layout import MARK_MEANS, Layout
 from persontime.tables.shape import LEDGER
 from persontime.tables.table import ResultTable
 from persontime.text import one_line, width
@@ -27,7 +28,10 @@ def as_text(contents: Contents) -> str:
     """
     room = shutil.get_terminal_size().columns if sys.stdout and sys.stdout.isatty() else sys.maxsize
     head = filter(None, [one_line(contents.title), contents.counting and f"Counting: {contents.counting}"])
-    tables = [_table(name, table, room) for name, table in contents.summaries.items()]
+    tables = [
+        _laid_out(name, table, layout, room) if (layout := contents.layout(name)) else _table(name, table, room)
+        for name, table in contents.summaries.items()
+    ]
     found = "\n".join(_findings(contents, room))
     return "\n\n".join(filter(None, ["\n".join(head), found, *tables]))
 
@@ -70,6 +74,14 @@ def _table(name: str, table: ResultTable, room: int) -> str:
     caption = _wrapped(f"{name}: {table.caption}", room)
     rows = ["\n\n".join(panels)] if text.height else []
     return "\n".join([caption, *rows, *(_GAP + line for line in below)])
+
+
+def _laid_out(name: str, table: ResultTable, layout: Layout, room: int) -> str:
+    columns = zip(layout.headings, *layout.lines(_GAP), strict=True)
+    labels, *cells = (_aligned(list(map(one_line, column)), right=n > 0) for n, column in enumerate(columns))
+    panels = "\n\n".join("\n".join(_lines(panel)) for panel in _panels([labels], cells, room))
+    below = [*layout.notes, *[MARK_MEANS] * any(suppressed_rows(table))]
+    return "\n".join([_wrapped(f"{name}: {table.caption}", room), panels, *(_wrapped(n, room, _GAP) for n in below)])
 
 
 def _wrapped(text: str, room: int, indent: str = "") -> str:

@@ -8,10 +8,11 @@ from datetime import date, datetime
 from typing import Any
 
 from persontime.errors import StudyError
-from persontime.report.display import MARK_MEANS, heading, labeled, stand_in, suppressed_rows
+from persontime.report.display import heading, labeled, stand_in, suppressed_rows
 from persontime.report.methods import methods
 from persontime.report.references import references
 from persontime.result.contents import Contents
+from persontime.tables.layout import MARK_MEANS, Layout
 from persontime.tables.table import ResultTable
 from persontime.text import printable, width
 from persontime.wording import number
@@ -33,7 +34,14 @@ def as_workbook(contents: Contents) -> bytes:
         book.set_properties({"created": datetime.fromisoformat(contents.about["created"])})
         _write_about(_Sheet(book, _ABOUT), contents, {sheets[name]: table for name, table in tables.items()})
         for name, table in tables.items():
-            _write_table(_Sheet(book, sheets[name]), name, table)
+            page = _Sheet(book, sheets[name])
+            page.write(0, 0, f"{name}: {table.caption}", bold=True)
+            page.write(1, 0, MARK_MEANS if any(suppressed_rows(table)) else "")
+            page.sheet.freeze_panes(_HEADER_ROW + 1, 0)
+            if layout := contents.layout(name):
+                _write_layout(page, layout)
+            else:
+                _write_table(page, name, table)
     return stream.getvalue()
 
 
@@ -106,8 +114,6 @@ def _write_table(page: _Sheet, name: str, table: ResultTable) -> None:
     frame, hidden = labeled(table), suppressed_rows(table)
     if frame.height + _HEADER_ROW >= _MOST_ROWS:
         raise StudyError(f'The table "{name}" has more rows than a workbook can hold. Use its CSV file.')
-    page.write(0, 0, f"{name}: {table.caption}", bold=True)
-    page.write(1, 0, MARK_MEANS if any(hidden) else "")
     for position, column in enumerate(frame):
         amount, title = table.is_amount(column.name), heading(table, column.name)
         side = "right" if amount else "left"
@@ -119,7 +125,17 @@ def _write_table(page: _Sheet, name: str, table: ResultTable) -> None:
             page.write(row, position, cell, align=side, num_format=_number_format(text) if amount else "General")
             widest = max(widest, width(text))
         page.sheet.set_column(position, position, min(widest + 3, 60))
-    page.sheet.freeze_panes(_HEADER_ROW + 1, 0)
+
+
+def _write_layout(page: _Sheet, layout: Layout) -> None:
+    for position, (title, *cells) in enumerate(zip(layout.headings, *layout.lines(""), strict=True)):
+        side = "right" if position else "left"
+        page.write(_HEADER_ROW, position, title, bold=True, bottom=1, align=side)
+        for row, (cell, own) in enumerate(zip(cells, layout.rows, strict=True), _HEADER_ROW + 1):
+            page.write(row, position, cell, align=side, indent=int(own.indented and not position))
+        page.sheet.set_column(position, position, min(max(map(width, [title, *cells])) + 4, 60))
+    for row, note in enumerate(layout.notes, _HEADER_ROW + len(layout.rows) + 2):
+        page.write(row, 0, note)
 
 
 def _number_format(text: str) -> str:

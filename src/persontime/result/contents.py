@@ -6,6 +6,7 @@ from typing import Any, Self
 
 from persontime.analyses.runner import Run
 from persontime.notes import Note
+from persontime.tables.layout import Layout
 from persontime.tables.table import ResultTable
 from persontime.tables.view import TableView
 from persontime.units import DAYS_IN
@@ -62,6 +63,11 @@ class Contents:
         step = DAYS_IN[study["time"].get("unit", "days")] / DAYS_IN[table.unit or "days"]
         inclusive = self.about["counting"] == "inclusive"
         return TableView(table, study, study.get("analyses", {}).get(maker, {}), float(step) * inclusive)
+
+    def layout(self, name: str) -> Layout | None:
+        """A table as it is arranged for people, if its shape says how and it has rows."""
+        table = self.tables[name]
+        return table.shape.layout(self.view(name)) if table.shape.layout and table.frame.height else None
 
     def remarks(self, *, warning: bool) -> list[str]:
         """The warnings, or the other notes."""

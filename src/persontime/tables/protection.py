@@ -34,6 +34,8 @@ class Quotient:
     is_share: bool = False
     # Whether it is a quotient even where the other estimates of the table are adjusted.
     is_crude: bool = False
+    # A column that is empty in the rows that hold something else than this quotient.
+    only_with: str | None = None
 
 
 @dataclass(frozen=True)

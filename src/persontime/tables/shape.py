@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Literal, get_args
 from persontime.tables.protection import TIME_AT_RISK, Protection
 
 if TYPE_CHECKING:
+    from persontime.tables.layout import Layout
     from persontime.tables.measure import Measure
     from persontime.tables.view import TableView
 
@@ -48,6 +49,8 @@ class Shape:
     """Gives the estimate that sentences and plots are about. Without it, the table has neither."""
     sentences: "Callable[[Measure, TableView], Iterator[str]] | None" = None
     """Gives the findings for one outcome. By default they state each estimate, or the lowest and the highest."""
+    layout: "Callable[[TableView], Layout] | None" = None
+    """Arranges it for people, where they would not read it row by row. Every document then shows that instead."""
     plots: tuple[Plot, ...] = GENERAL_PLOTS
     protection: Protection | None = None
     """How it is protected under `[disclosure]`. Without this, it is withheld there."""

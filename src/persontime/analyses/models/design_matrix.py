@@ -51,7 +51,7 @@ class Category:
         """One of its levels."""
         levels, value = self.levels, self.levels.values[index]
         reference = levels.name(levels.reference) if compared else None
-        return Coefficient(levels.split.name, _text(value), levels.name(index), reference)
+        return Coefficient(levels.split.name, level_text(value), levels.name(index), reference)
 
 
 @dataclass(frozen=True, eq=False)
@@ -156,7 +156,8 @@ def _joined(parts: Sequence[str | None]) -> str | None:
     return ":".join(part for part in parts if part is not None) or None
 
 
-def _text(level: Any) -> str | None:
+def level_text(level: Any) -> str | None:
+    """A level for a column that holds those of several splits."""
     if isinstance(level, bool):
         return str(level).lower()
     return None if level is None else repr(level).removesuffix(".0") if isinstance(level, float) else str(level)

@@ -30,7 +30,7 @@ function filterable(table, input, output) {
   });
 }
 
-for (const block of document.querySelectorAll(".table")) {
+for (const block of document.querySelectorAll(".table:not(.laid-out)")) {
   const table = block.querySelector("table");
   const input = block.querySelector("input");
   sortable(table);
