@@ -143,3 +143,15 @@ def test_a_study_of_nobody_has_no_rows():
     result = run(sections={"population": {"where": "age > 100"}}, exposure="statin", variables=["age", "stage"])
     assert result["a"].is_empty()
     assert "has no rows" in str(result)
+
+
+def test_weights_move_the_means_and_quartiles_but_not_the_scale_of_the_difference():
+    persons = PATIENTS.with_columns(w=pl.Series([0, 1, 4, 1, 1, 1, 2]))
+    sections = {"weights": {"own": {"kind": "column", "column": "w"}}}
+    table = run(persons, sections, exposure="statin", variables=["age", "smoker"], weights="own")["a"]
+    no, yes, *_, smokers = table.to_dicts()
+    # Scaled to three persons, the weights of the ages 60 and 70 are 1 and 2.
+    assert (no["persons"], no["q1"], no["median"], no["mean"]) == (3, 65, 70, pytest.approx(200 / 3))
+    assert no["sd"] == pytest.approx((200 / 9 * 3 / 2) ** 0.5)
+    assert yes["smd"] == pytest.approx((72.5 - 200 / 3) / ((200 / 3 + 100) / 2) ** 0.5)
+    assert smokers["smd"] == pytest.approx((1 / 2 - 1 / 6) / ((3 / 16 + 2 / 9) / 2) ** 0.5)

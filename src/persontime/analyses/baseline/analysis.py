@@ -7,7 +7,7 @@ from typing import Annotated, ClassVar, Literal, Self
 import polars as pl
 from pydantic import Field, model_validator
 
-from persontime.analyses.analysis import Analysis
+from persontime.analyses.analysis import refuse_reserved
 from persontime.analyses.baseline.description import described
 from persontime.analyses.baseline.distribution import VALUE
 from persontime.analyses.baseline.entrants import GROUP, KEPT, Entrants, Variable
@@ -18,6 +18,7 @@ from persontime.analyses.models.formula import Factor, Formula
 from persontime.analyses.models.terms import is_category
 from persontime.analyses.shared.contrasts import Level, Levels, exposure_apart_from
 from persontime.analyses.shared.prevalent import prevalent_notes, tally_prevalent
+from persontime.analyses.shared.weighted import Weighable
 from persontime.cohort.batch import Batch, Job
 from persontime.cohort.cohort import Cohort
 from persontime.cohort.tallies import Tallies, Totals
@@ -29,7 +30,7 @@ from persontime.tables.table import EMPTY_LEVEL
 _PREVALENT = "prevalent"
 
 
-class Baseline(Analysis):
+class Baseline(Weighable):
     """The persons who enter and are not excluded, as of their entry: a paper's Table 1."""
 
     shapes: ClassVar = (BASELINE,)
@@ -70,7 +71,7 @@ class Baseline(Analysis):
         # These stand in rows, so they may be named like the table's columns.
         wanted = {factor.split: f"{key_path} variables" for factor in self._factors}
         wanted |= {self.exposure: f"{key_path} exposure"} if self.exposure else {}
-        return wanted | super().wanted_splits(key_path)
+        return refuse_reserved(wanted) | super().wanted_splits(key_path)
 
     def job(self, cohort: Cohort, key_path: str) -> Job:
         return partial(_tally, self._entrants(cohort, key_path))
@@ -81,8 +82,8 @@ class Baseline(Analysis):
             found = totals["0"].select(pl.col(GROUP).alias(job.exposure.name))
             groups = Levels.of(job.exposure, [found], self.reference, f"{key_path} reference")
         frame = described(job, totals, groups, cohort, key_path)
-        caption = "The persons at entry" + (f", by {self.exposure}" if groups else "")
-        method = "Persons were described as of their entry."
+        caption = "The persons at entry" + (f", by {self.exposure}" if groups else "") + self.weighted_by
+        method = f"Persons were described as of their entry{self.weighted_by}."
         if groups:
             method += " Groups were compared by standardized differences (Austin 2009)."
         notes = [
@@ -95,7 +96,7 @@ class Baseline(Analysis):
         frame = tables[BASELINE].frame
         is_number = dict(frame.select("variable", pl.col("level_label").is_null()).rows())
         job = partial(_by_person, self._entrants(cohort, key_path), is_number, frame["reference"].first())
-        return Contributions([job] if frame.height else [])
+        return Contributions([job] if frame.height else [], [BASELINE] if self.weights else [])
 
     def _entrants(self, cohort: Cohort, key_path: str) -> Entrants:
         variables = []
@@ -113,7 +114,8 @@ class Baseline(Analysis):
                 )
             variables.append(Variable(split, is_number, factor.form == "linear"))
         exposure = cohort.splits[self.exposure] if self.exposure else None
-        return Entrants(variables, cohort.named(self.by), exposure, self.condition(cohort, key_path))
+        where = self.condition(cohort, key_path)
+        return Entrants(variables, cohort.named(self.by), exposure, where, self.fitted_weights(cohort))
 
 
 def _factor(text: str) -> Factor:
@@ -131,19 +133,18 @@ def _tally(job: Entrants, batch: Batch) -> Tallies:
 
 
 def _by_person(job: Entrants, is_number: Mapping[str, bool], reference: object, batch: Batch) -> Parts:
-    for place, rows in job.rows(batch):
-        split, rows = job.variables[place].split, rows.filter(KEPT)
+    for index, rows in job.rows(batch):
+        split, rows = job.variables[index].split, rows.filter(KEPT)
         groups = level_words(rows[GROUP], job.exposure).fill_null(EMPTY_LEVEL) if job.exposure else rows[GROUP]
         rows = labeled(rows, variable=split.name, level_label=None).with_columns(group_label=groups, persons=1)
-        if not place:
+        if not index:
             yield "total", rows
         if is_number[split.name]:
             known = pl.col(VALUE).cast(pl.Float64).is_not_nan().fill_null(False)
             yield "missing", rows.filter(~known)
-            rows = rows.filter(known)
-            yield "not_zero", rows.filter(pl.col(VALUE) != 0)
-        else:
-            values = rows[VALUE].cast(pl.Int64) if job.variables[place].is_number else rows[VALUE]
-            rows = rows.with_columns(level_label=level_words(values, split).fill_null(EMPTY_LEVEL))
+            yield CELLS, rows.filter(known)
+            continue
+        values = rows[VALUE].cast(pl.Int64) if job.variables[index].is_number else rows[VALUE]
+        rows = rows.with_columns(level_label=level_words(values, split).fill_null(EMPTY_LEVEL))
         yield CELLS, rows
-        yield "reference", rows.filter(pl.col("group_label") == pl.lit(reference or "", pl.String))
+        yield "reference", rows.filter(pl.col("group_label") == pl.lit(reference, pl.String))

@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from persontime.analyses.baseline.distribution import BIN, QUARTILES, VALUE, WEIGHT, WIDEST, Distribution
+from persontime.analyses.baseline.distribution import BIN, QUARTILES, VALUE, WIDEST, Distribution
 from persontime.analyses.baseline.entrants import KEPT, Entrants, Variable
 from persontime.analyses.models.design_matrix import level_text
 from persontime.analyses.shared.contrasts import Levels
 from persontime.cohort.cohort import Cohort
 from persontime.cohort.tallies import Totals, summed
+from persontime.cohort.weights import WEIGHT
 from persontime.errors import StudyError
 from persontime.tables.table import EMPTY_LEVEL
 
@@ -37,16 +38,17 @@ class _Summary:
 
 def described(job: Entrants, totals: Totals, groups: Levels | None, cohort: Cohort, key_path: str) -> pl.DataFrame:
     """A row for each combination of `by`, variable, level and group."""
-    tallies = {place: totals[str(place)] for place in range(len(job.variables))}
+    tallies = {index: totals[str(index)] for index in range(len(job.variables))}
     fine, by, rows = _divided(job, tallies, cohort), job.keys[:-1], []
-    for place, variable in enumerate(job.variables):
-        tally, levels = _as_levels(variable, tallies[place], key_path)
-        finer = fine.get(place, tally.clear()).partition_by(job.keys, as_dict=True)
+    least = cohort.design.disclosure.min_persons if cohort.design.disclosure else 0
+    for index, variable in enumerate(job.variables):
+        tally, levels = _as_levels(variable, tallies[index], key_path)
+        finer = fine.get(index, tally.clear()).partition_by(job.keys, as_dict=True)
         parts = tally.partition_by(job.keys, as_dict=True)
         for key in dict.fromkeys(key[:-1] for key in parts):
             present = {group: (*key, group) for group in (groups.values if groups else ["all"])}
             summaries = {
-                group: _of_number(parts[own], finer.get(own), job.weights is not None)
+                group: _of_number(parts[own], finer[own], bool(job.weights), least)
                 if levels is None
                 else _of_category(parts[own], levels)
                 for group, own in present.items()
@@ -63,21 +65,21 @@ def _distribution(bins: pl.DataFrame, weighted: bool) -> Distribution:
 
 def _divided(job: Entrants, tallies: Mapping[int, pl.DataFrame], cohort: Cohort) -> dict[int, pl.DataFrame]:
     """The bins of each number, divided until each quartile lies in a bin of one value."""
-    fine, bits = {place: tally for place, tally in tallies.items() if job.variables[place].is_number}, WIDEST
+    fine, bits = {index: tally for index, tally in tallies.items() if job.variables[index].is_number}, WIDEST
     while True:
         divide = {}
-        for place, tally in fine.items():
-            each = (_distribution(bins, job.weights is not None) for bins in tally.partition_by(job.keys))
+        for index, tally in fine.items():
+            each = (_distribution(bins, bool(job.weights)) for bins in tally.partition_by(job.keys))
             if (bins := pl.concat([tally.clear(), *(own.undecided() for own in each if own.persons)])).height:
-                divide[place] = bins
+                divide[index] = bins
         if not divide:
             return fine
         persons = sum(bins["persons"].sum() for bins in divide.values())
         finer = 0 if persons <= _FEW_PERSONS else bits - _BITS_AT_ONCE
         found, bits = cohort.sweep(replace(job, divide=divide, bits=(bits, finer))), finer
-        for place, bins in divide.items():
-            others = fine[place].join(bins, [*job.keys, KEPT, BIN], "anti", nulls_equal=True)
-            fine[place] = pl.concat([others, found[str(place)]])
+        for index, bins in divide.items():
+            others = fine[index].join(bins, [*job.keys, KEPT, BIN], "anti", nulls_equal=True)
+            fine[index] = pl.concat([others, found[str(index)]])
 
 
 def _as_levels(variable: Variable, tally: pl.DataFrame, key_path: str) -> tuple[pl.DataFrame, list[Any] | None]:
@@ -97,10 +99,12 @@ def _as_levels(variable: Variable, tally: pl.DataFrame, key_path: str) -> tuple[
     return tally, split.in_order(list({*levels, *both}))
 
 
-def _of_number(bins: pl.DataFrame, fine: pl.DataFrame | None, weighted: bool) -> list[_Summary]:
-    assert fine is not None
+def _of_number(bins: pl.DataFrame, fine: pl.DataFrame, weighted: bool, least: int) -> list[_Summary]:
     kept, total = _distribution(bins, weighted), int(bins.filter(KEPT)["persons"].sum())
     mean, variance = kept.moments
+    # Where all but a few have one value, the mean would count those few.
+    if 0 < kept.persons - kept.bins["persons"].to_numpy().max(initial=0) < least:
+        mean = variance = math.nan
     numbers: dict[str, float] = {"persons": kept.persons, "missing": total - kept.persons, "total": total}
     ranked = _distribution(fine, weighted)
     numbers |= {name: ranked.quantile(share) for name, share in QUARTILES.items()}
@@ -126,9 +130,9 @@ def _compared(
     variable: Variable, levels: Sequence[Any] | None, summaries: Mapping[Any, list[_Summary]], groups: Levels | None
 ) -> Iterator[dict[str, Any]]:
     reference = summaries.get(groups.values[groups.reference]) if groups else None
-    for place, level in enumerate(levels or [None]):
+    for index, level in enumerate(levels or [None]):
         for group, each in summaries.items():
-            row: dict[str, Any] = {"variable": variable.split.name, "group": level_text(group), **each[place].numbers}
+            row: dict[str, Any] = {"variable": variable.split.name, "group": level_text(group), **each[index].numbers}
             if levels:
                 row |= {"level": level_text(level), "level_label": variable.split.label(level) or EMPTY_LEVEL}
             if groups:
@@ -137,7 +141,7 @@ def _compared(
                     "reference": groups.name(groups.reference),
                 }
             if reference and each is not reference:
-                row["smd"] = _standardized_difference(each[place], reference[place])
+                row["smd"] = _standardized_difference(each[index], reference[index])
             yield {"group_label": group} | row
 
 

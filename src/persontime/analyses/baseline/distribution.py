@@ -13,9 +13,10 @@ from functools import cached_property
 import numpy as np
 import polars as pl
 
+from persontime.cohort.weights import WEIGHT
 from persontime.engine.arrays import Floats, Ints
 
-BIN, VALUE, WEIGHT = "_bin", "_value", "_weight"
+BIN, VALUE = "_bin", "_value"
 # This leaves about a thousand bins between a number and its double.
 WIDEST = 42
 QUARTILES = {"median": 0.5, "q1": 0.25, "q3": 0.75}
@@ -111,4 +112,4 @@ class Distribution:
     def undecided(self) -> pl.DataFrame:
         """The bins that must be divided before the quartiles are known."""
         bins = np.unique([self.around(share)[0] for share in QUARTILES.values()])
-        return self.bins[bins[np.isnan(self.values[bins])]]
+        return self.bins.filter(np.isin(np.arange(self.bins.height), bins) & np.isnan(self.values))

@@ -131,9 +131,8 @@ BASELINE = Shape(
             CellColumns(persons="missing", part="missing", keys=_ROW),
             # Every row of a group shows its total, so a row that is hidden need not keep that unknown.
             CellColumns(persons="total", part="total", keys=("group_label",), implied="persons"),
-            # A difference gives away the reference's count, and the mean of a number how many are not 0.
+            # A difference of shares gives away the reference's count.
             CellColumns(part="reference", keys=_ROW[:2], implied="persons"),
-            CellColumns(part="not_zero", keys=_ROW, implied="persons"),
         ),
         quotients=(Quotient(("mean",), "persons", "total", is_share=True, only_with="level_label"),),
     ),

@@ -4,14 +4,14 @@ import polars as pl
 
 from persontime.cohort.batch import Batch, Where
 from persontime.cohort.tallies import Tally
-from persontime.engine.arrays import NEVER, later
+from persontime.cohort.weights import entries
+from persontime.engine.arrays import NEVER
 from persontime.notes import Note
 
 
 def tally_prevalent(batch: Batch, where: Where | None = None) -> Tally:
     """For each outcome, the `persons` who are in its population and never at risk of it."""
-    population, rows = batch.rules.population(), []
-    enters = batch.select(population.between(stop=later(population.first_tick(), 1)), where).first_tick() < NEVER
+    enters, rows = batch.select(entries(batch), where).first_tick() < NEVER, []
     for name in batch.plan.design.outcomes:
         lost = (batch.rules.population(name).first_tick() < NEVER) & (batch.at_risk(name).first_tick() == NEVER)
         rows.append((name, int((enters & lost).sum())))

@@ -9,10 +9,10 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from persontime.tables.layout import MARK, MARK_MEANS
 from persontime.report.plots.canvas import BLUE, INK, SMALL, Canvas, numbered, plain, titled
 from persontime.report.plots.groups import MOST_LINES, MOST_PANELS, MOST_WITH_LIMITS, SmallMultiples, group_looks
 from persontime.report.plots.values import estimates
+from persontime.tables.layout import MARK, MARK_MEANS
 from persontime.tables.measure import Measure
 from persontime.tables.view import count_parts, hidden_rows, parts
 from persontime.wording import capital, number

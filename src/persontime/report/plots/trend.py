@@ -9,11 +9,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from persontime.engine.arrays import Floats
-from persontime.tables.layout import MARK, MARK_MEANS
 from persontime.report.plots.bands import AxisBands, ordered_columns
 from persontime.report.plots.canvas import BLUE, Canvas, log_numbered, numbered, titled
 from persontime.report.plots.groups import MOST_LINES, MOST_PANELS, MOST_WITH_LIMITS, SmallMultiples, group_looks
 from persontime.report.plots.values import bulk_top, estimates
+from persontime.tables.layout import MARK, MARK_MEANS
 from persontime.tables.measure import Measure
 from persontime.tables.view import count_parts, hidden_rows, parts
 
