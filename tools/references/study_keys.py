@@ -80,7 +80,7 @@ def blocks() -> Iterator[str]:
     yield "## The top of the file"
     yield _keys(Study, [key for key in Study.model_fields if not _sections_in(Study.model_fields[key].annotation)])
     found = sections()
-    analyses = {section for section, places in found.items() if places[0].startswith("analyses")}
+    analyses = {section for section, key_paths in found.items() if key_paths[0].startswith("analyses")}
     yield "## Sections"
     for section in found:
         if section not in analyses and section is not CodeList:
@@ -97,16 +97,16 @@ def blocks() -> Iterator[str]:
 
 
 def sections() -> dict[type[Section], list[str]]:
-    """Every class of section, with the places that it can have in a study, such as `analyses.NAME: smr`."""
+    """Every class of section, with the key paths that it can have in a study, such as `analyses.NAME: smr`."""
     found: dict[type[Section], list[str]] = {}
 
     def visit(parent: type[Section], path: str) -> None:
         for key in _own_keys(parent):
             annotation = parent.model_fields[key].annotation
-            place = f"{path}{key}.NAME" if get_origin(annotation) is dict else f"{path}{key}"
+            key_path = f"{path}{key}.NAME" if get_origin(annotation) is dict else f"{path}{key}"
             for section in _sections_in(annotation):
-                found.setdefault(section, []).append(place)
-                visit(section, f"{place}.")
+                found.setdefault(section, []).append(key_path)
+                visit(section, f"{key_path}.")
 
     visit(Study, "")
     return found | {CodeList: ["code_lists.NAME"]}
@@ -119,14 +119,14 @@ def heading(section: type[Section]) -> str:
         for key in _own_keys(parent):
             if _kind(parent) and section in _sections_in(parent.model_fields[key].annotation):
                 return f"{heading(parent)} {key}"
-    names = " and ".join(place.replace(".NAME", "") for place in found[section])
+    names = " and ".join(key_path.replace(".NAME", "") for key_path in found[section])
     return f"{names}: {_kind(section)}" if _kind(section) else names
 
 
-def _section(section: type[Section], places: list[str]) -> Iterator[str]:
+def _section(section: type[Section], key_paths: list[str]) -> Iterator[str]:
     title = heading(section)
     yield f"### {title}"
-    written = " and ".join(f"`[{place}]`" for place in places)
+    written = " and ".join(f"`[{key_path}]`" for key_path in key_paths)
     if _kind(section):
         written += f' with `kind = "{_kind(section)}"`'
     shared = [
@@ -134,7 +134,7 @@ def _section(section: type[Section], places: list[str]) -> Iterator[str]:
         for name, owners in SHARED.items()
         if issubclass(section, owners)
     ]
-    text = f"{written}. {inspect.getdoc(section)}"
+    text = f"{written}. {section.summary()}"
     if page := _explained_in(title):
         text += f" [Details]({page})."
     yield paragraph(text + (f" Shared keys: {', '.join(shared)}." if shared else ""))

@@ -1,5 +1,6 @@
 """What every section of a study shares: it is frozen, refuses unknown keys and explains its refusals."""
 
+import inspect
 import sys
 from collections.abc import Callable
 from datetime import date, datetime, timedelta
@@ -18,6 +19,7 @@ from pydantic import (
 )
 
 from persontime.errors import StudyError, did_you_mean
+from persontime.study.help_text import help_text
 from persontime.study.mistakes import KeyMistake, explain
 from persontime.units import calendar_months, duration_in_days, offset_in_days
 
@@ -35,13 +37,41 @@ class _Explaining(ModelMetaclass):
         except ValidationError as error:
             raise StudyError(explain(error, keys, within=cls.__name__)) from None
 
+    @property
+    def __doc__(cls: Any) -> str:  # type: ignore[override]
+        """Lets `help()` explain the keys."""
+        return help_text(
+            cls.summary(), [(key, cls.model_fields[key]) for key in cls._own_keys_first() if key != "kind"]
+        )
+
+    def __dir__(cls) -> list[str]:
+        """Keeps Pydantic's methods, and ours, out of `help()`. Users need only the keys."""
+        return []
+
 
 class Section(BaseModel, metaclass=_Explaining):
     """A part of a study. The text below each key is its reference entry, in the manual and the JSON Schema."""
 
     model_config = ConfigDict(
-        frozen=True, extra="forbid", defer_build=True, arbitrary_types_allowed=True, use_attribute_docstrings=True
+        frozen=True,
+        extra="forbid",
+        defer_build=True,
+        arbitrary_types_allowed=True,
+        use_attribute_docstrings=True,
+        json_schema_extra=lambda schema, cls: schema.update(description=cls.summary()),
     )
+
+    @classmethod
+    def summary(cls) -> str:
+        """The docstring as it is written, without the keys that `help()` adds."""
+        return inspect.cleandoc(vars(cls)["__doc__"] or "")
+
+    @classmethod
+    def _own_keys_first(cls) -> list[str]:
+        """The section's own keys, and then those that it shares with others."""
+        classes = [each for each in cls.__mro__ if issubclass(each, Section)]
+        depth = {key: position for position, each in enumerate(classes) for key in each.model_fields}
+        return sorted(cls.model_fields, key=depth.__getitem__)
 
     @model_validator(mode="before")
     @classmethod
@@ -56,11 +86,9 @@ class Section(BaseModel, metaclass=_Explaining):
 
     @classmethod
     def _keys_to_offer(cls, unknown: str) -> str:
-        """The nearest key or else all of them, the section's own before those that it shares with others."""
-        classes = [each for each in cls.__mro__ if issubclass(each, Section)]
-        depth = {key: position for position, each in enumerate(classes) for key in each.model_fields}
+        """The nearest key, or else all of them."""
         # `data` cannot be written in a file, and is too near to "date".
-        keys = sorted((key for key, field in cls.model_fields.items() if not field.exclude), key=depth.__getitem__)
+        keys = [key for key in cls._own_keys_first() if not cls.model_fields[key].exclude]
         advice = did_you_mean(unknown, keys)
         return f"Choose from: {', '.join(keys)}." if advice.endswith("...") else advice
 
