@@ -47,6 +47,7 @@ class Study(Design):
 
     weights: dict[str, AnyWeights] = {}
     analyses: dict[str, Annotated[Kinds, Field(discriminator="kind"), BeforeValidator(_rates_by_default)]] = {}
+    """What to estimate: an analysis, such as `Rates`, for each name. By default, one table of rates."""
 
     @model_validator(mode="after")
     def _name_sections_like_files(self) -> Self:

@@ -27,7 +27,7 @@ _MOST_IDS_SHOWN = 5
 
 
 def explain(study: StudyLike, person: Id | Iterable[Id], **resources: Unpack[ResourceOptions]) -> Explanation:
-    """The timeline of one person or several: each stretch with its rule or cell, and each record with its fate.
+    """The timeline of one person or several: which time and which records counted, and why the rest did not.
 
     `person` is an id, or a list of ids. Where the study has no ids, it is the row number, from 1.
     Print the result to read it. Its tables are `stretches`, `records` and `persons`.

@@ -38,7 +38,7 @@ def export(
     replace: bool = False,
     **resources: Unpack[ResourceOptions],
 ) -> Path:
-    """Writes the rows behind a study's tallies to a file, and returns its path. The rows show single persons.
+    """Writes rows of time at risk, or of events, to a file, and returns its path. The rows show single persons.
 
     Args:
         study: The path of a study file, a dict of the same structure, or a `Study`.

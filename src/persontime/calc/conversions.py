@@ -22,7 +22,7 @@ class RiskFromRate(Answer):
 
 @dataclass(frozen=True)
 class SteadyState(Answer):
-    """All three by the exact relation, with `duration` in `unit`; `approximate` is the one solved for, by P = I x D."""
+    """`duration` is in `unit`. `approximate` is what the shortcut P = I x D would give for the unknown one."""
 
     solved_for: str
     prevalence: float
@@ -42,7 +42,7 @@ class Cases(Answer):
 
 @dataclass(frozen=True)
 class DilutedRisk(Answer):
-    """The same cases over two denominators."""
+    """Both risks count the same cases, among all persons and among the susceptible."""
 
     overall_risk: Estimate
     susceptible_risk: Estimate
@@ -155,7 +155,7 @@ def prevalent_cases(*, prevalence: Uncertain, persons: float) -> Cases:
 def diluted_risk(
     *, immune: Uncertain, overall_risk: Uncertain | None = None, susceptible_risk: Uncertain | None = None
 ) -> DilutedRisk:
-    """The risk among the susceptible from that among all, or the other way.
+    """Converts between the risk among all persons and the risk among those who are not immune.
 
     Args:
         immune: The share of the denominator that cannot become a case.

@@ -17,7 +17,7 @@ Levels = Uncertain | Sequence[Uncertain]
 
 @dataclass(frozen=True)
 class AttributableFraction(Answer):
-    """`by_level` holds each level's part of the fraction, in the order given. `cases` needs the total."""
+    """`by_level` holds each level's part, in the order given. `cases` is None unless you gave the total cases."""
 
     fraction: Estimate
     by_level: tuple[float, ...]

@@ -14,7 +14,7 @@ from persontime.units import per_person_time
 
 @dataclass(frozen=True)
 class ExpectedEvents(Answer):
-    """The limits come from those of the rate; they do not hold the play of chance in the count."""
+    """The limits reflect only the uncertainty of the rate. The count that you observe will vary more than that."""
 
     events: Estimate
     chance_of_none: float

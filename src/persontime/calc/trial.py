@@ -36,7 +36,7 @@ class PowerPoint:
 
 @dataclass(frozen=True)
 class Power(Answer):
-    """Times are in `unit`, and rates for each `per` of it. `power` is that of the groups as rounded."""
+    """Times are in `unit`, and rates per `per` of it. `power` is for groups rounded to whole persons."""
 
     solved_for: str
     power: float

@@ -35,24 +35,41 @@ class Design(Section):
     on_invalid: OnInvalid = "stop"
     """What an impossible record does: `stop` the run, or `exclude` its person and show that in the ledger."""
     time: Time = Field(default_factory=Time)
+    """The study window and the way of counting, as a `Time`."""
     persons: Persons | None = None
+    """The table with a row for each person, as a `Persons`."""
     omop: Omop | None = None
+    """An OMOP database that supplies the persons, as an `Omop`."""
     cells: Cells | None = None
+    """A table that is already tabulated, as a `Cells`, in place of persons."""
     observation: Periods | None = None
     """The periods in which each person's events would have been recorded, such as enrollment."""
     population: Population = Field(default_factory=Population)
+    """Who belongs to the population and when, as a `Population`."""
     events: dict[str, NamedEvents] = {}
+    """Events that are defined once, for other sections to use by name."""
     require: dict[str, PeriodsRule] = {}
+    """Periods outside which a person is not at risk: a `PeriodsRule` for each name."""
     pause: dict[str, PeriodsRule] = {}
+    """Periods inside which a person is not at risk: a `PeriodsRule` for each name."""
     censor: dict[str, EventsRule] = {}
+    """Events after which an outcome would not be seen: an `EventsRule` for each name."""
     competing: dict[str, EventsRule] = {}
+    """Events after which an outcome cannot happen: an `EventsRule` for each name."""
     covariates: dict[str, Covariate] = {}
+    """What is known of each person at entry, by name."""
     exclude: dict[str, Exclusion] = {}
+    """Reasons to leave a person out, by name."""
     outcomes: dict[str, Outcome] = {}
+    """The events to count: an `Outcome` for each name."""
     scales: dict[str, Scale] = {}
+    """Clocks that cut time into bands: a scale, such as an `AgeScale`, for each name."""
     exposures: dict[str, Exposure] = {}
+    """What changes with a person's records: an exposure, such as a `PeriodsExposure`, for each name."""
     states: dict[str, States] = {}
+    """Multi-state models: a `States` for each name."""
     disclosure: Disclosure | None = None
+    """The rules for hiding small counts, as a `Disclosure`."""
 
     def record_sources(self) -> Iterator[tuple[str, Records]]:
         """Each section that reads events or periods from a table, with its name."""

@@ -22,7 +22,7 @@ class PeriodsExposure(_Freezable, Periods):
 
     kind: Literal["periods"] = "periods"
     former: bool = False
-    """Tell `never`, `current` and `former` apart."""
+    """Keep former users apart from those never exposed. The levels are then `never`, `current` and `former`."""
 
 
 class ValuesExposure(_Freezable, Events):
@@ -94,14 +94,15 @@ class States(Records):
     absorbing: _States = []
     """States that are never left. In `transitions`, a person's time ends on reaching one."""
     to: dict[str, Events] = {}
-    """For each state, the events that move a person into it. Of moves at one moment, the state declared last holds."""
+    """For each state, the events that move a person into it. If several moves fall at one moment, the
+    state that is declared last wins."""
     at: Columns | None = None
     """The column that says when a move happened, for a single source in place of `to`."""
     value: Column | None = None
     """The column that names the state moved into, with `at`."""
     order: _States = []
-    """With `value`, the states in order. Of records at one moment, the state listed last holds. Without it, an
-    absorbing state does, or else the last in sort order."""
+    """With `value`, a list of the states. If several records fall at one moment, the state listed last wins. Without
+    this key an absorbing state wins, or else the last in sort order."""
 
     @model_validator(mode="after")
     def _have_moves(self) -> Self:

@@ -13,7 +13,10 @@ def help_text(summary: str, keys: Iterable[tuple[str, FieldInfo]]) -> str:
     for key, field in keys:
         facts = [" or ".join(map(repr, _choices(field.annotation))), _default(field)]
         lines.append(f"    {key}" + (f" ({'; '.join(filter(None, facts))})" if any(facts) else ""))
-        lines += (f"        {line}" for line in textwrap.wrap(" ".join((field.description or "").split()), 76))
+        lines += (
+            f"        {line}"
+            for line in textwrap.wrap(" ".join((field.description or "").split()), 76, break_on_hyphens=False)
+        )
     return "\n".join(lines)
 
 

@@ -18,9 +18,10 @@ class Persons(Records):
     birth: Column | None = None
     """The column of birth dates."""
     entry: Columns | None = None
-    """The column that says when follow-up starts. Of a list, the latest."""
+    """The column that says when follow-up starts. If you list several, the latest date is used."""
     exit: Columns | None = None
-    """The column that says when follow-up ends. Of a list, the earliest. An empty cell is an open end."""
+    """The column that says when follow-up ends. If you list several, the earliest date is used. An empty cell
+    means that the person is still followed."""
     derive: dict[str, str] = {}
     """New columns, as SQL expressions: `heavy = "cigarettes >= 20"`."""
 
@@ -59,9 +60,9 @@ class Population(Section):
     ) = None
     """The youngest and oldest age in completed years: `[15, 64]` ends on the 65th birthday. `[15]` has no end."""
     prior_observation: Duration | None = None
-    """The time removed from the beginning of each observation period."""
+    """How long a person must have been observed before their time counts. The wait starts again after a gap."""
     new_users: NewUsers | None = None
-    """A new-user design."""
+    """Starts follow-up when a person first takes a drug: `{ drug, washout, comparator }`."""
     landmark: Duration | None = None
     """Moves entry this much later, for a landmark analysis."""
 

@@ -21,8 +21,8 @@ class Records(Source):
     on_invalid: OnInvalid | None = None
     """What an impossible record of this source does, in place of the study's `on_invalid`."""
     known_in_advance: Names = []
-    """Columns whose dates are known before they come, such as a planned end of follow-up. The test for looking
-    ahead does not erase them."""
+    """Columns whose dates are known before they come, such as a planned end of follow-up. Using them gives no warning
+    about looking into the future."""
 
     def _allow_one_of(self, *keys: str) -> None:
         given = [key for key in keys if getattr(self, key) is not None]
@@ -61,7 +61,7 @@ class DatedRecords(Records):
 
 
 class Events(DatedRecords):
-    """Records of a moment."""
+    """Events in persons' lives, such as their moves into a state."""
 
     at: Columns | None = None
     """The column, or list of columns, that says when it happened. An empty cell is no event."""
@@ -79,7 +79,7 @@ def _stockpile(value: Any) -> Any:
 
 
 class Periods(DatedRecords):
-    """Records of a stretch of time."""
+    """Periods in persons' lives, such as those in which their events would have been recorded."""
 
     start: Column | None = None
     """The column that says when the period begins. An empty cell is no period."""
@@ -97,15 +97,15 @@ class Periods(DatedRecords):
     stockpile_by: str | None = None
     """A column, such as the product, whose values each have a stockpile of their own."""
     grace: Duration | None = None
-    """Added to the end of every period."""
+    """Time that is added to the end of every period, to allow for a late refill."""
     bridge: Duration | None = None
     """Periods with at most this much time between them become one."""
     first: bool = False
     """Keep only each person's first period."""
     skip: Duration | None = None
-    """Removed from the beginning of each period."""
+    """Time that is removed from the beginning of each period."""
     lag: Duration | None = None
-    """Moves each period later."""
+    """Moves each period this much later, for an effect that takes time to appear."""
 
     @model_validator(mode="after")
     def _describe_one_period(self) -> Self:
@@ -142,14 +142,14 @@ class Outcome(Events):
     repeat: bool = False
     """Count later events too. Otherwise the first counted event ends the time at risk."""
     clean_window: Duration | None = None
-    """The time after each record, or its illness, in which the person is not at risk. By default for ever, or
-    zero with `repeat`."""
+    """The time after each record, or its illness, in which the person is not at risk. By default it never ends, but
+    with `repeat` the default is no window."""
     restart: bool = True
     """With `false`, a record inside an illness or its clean window does not extend it."""
     same_day: Literal["once", "each"] = "once"
     """Whether a person's records at one moment are one event, or an event each."""
     fatal: bool = False
-    """Make it a competing event for the other outcomes."""
+    """Whether the outcome kills, which makes it a competing event for the other outcomes."""
 
     @model_validator(mode="after")
     def _describe_one_illness(self) -> Self:

@@ -65,7 +65,7 @@ class AgeScale(_Banded):
 
 
 class CalendarScale(_Banded):
-    """The time itself."""
+    """Calendar time. Where times are numbers, it is the time as the data give it."""
 
     kind: Literal["calendar"] = "calendar"
     breaks: Annotated[list[Moment], BeforeValidator(listed), AfterValidator(_rising)] | None = None
@@ -81,9 +81,9 @@ class SinceScale(_Banded, DatedRecords):
     at: Columns | None = None
     """The column of events that start the clock. By default it starts at entry."""
     started: str | None = None
-    """An exposure, each period of which starts the clock."""
+    """The name of an exposure. The clock starts whenever one of its periods begins."""
     stopped: str | None = None
-    """An exposure, the end of each period of which starts the clock. It stands still while the person is exposed."""
+    """The name of an exposure. The clock starts whenever one of its periods ends, and is empty during a period."""
     first: bool = False
     """Only the person's first event starts the clock. Otherwise each one restarts it."""
 

@@ -104,7 +104,7 @@ class Reading(Section):
     two_digit_years: Annotated[int, Field(ge=1000, le=2900)] | None = None
     """The first of the 100 years that a two-digit year can mean. With 1930, `29` is 2029 and `30` is 1930."""
     partial_birth: Literal["start", "middle", "end"] | None = None
-    """The day taken for a birth known only to the year or month: the first, 1 July or the 15th, or the last."""
+    """Which day to assume for a birth known only to the year or month. `middle` is 1 July, or the 15th of a month."""
     match_case: bool = False
     """Whether values that differ only by letter case are different, as Read codes are."""
 
@@ -215,7 +215,7 @@ class Omop(Reading):
     death: Literal["competing", "censor", "ignore"] = "competing"
     """What a death does: it is `[competing.death]`, `[censor.death]`, or only the persons' column `death_date`."""
     partial_birth: Literal["start", "middle", "end"] | None = "start"
-    """The day taken where the month or day of birth is empty: the first, 1 July or the 15th, or the last."""
+    """Which day to assume where the month or day of birth is empty. `middle` is 1 July, or the 15th of a month."""
 
     @model_validator(mode="after")
     def _check_location(self) -> Self:

@@ -60,7 +60,7 @@ class Compare(Analysis):
     """A score for each level in the test of trend. By default a number is its own score, and bands score 0, 1, 2."""
     ci_method: Literal["exact", "mid_p", "wald", "robust"] | None = None
     """The limits of the ratio. By default `exact`; for a `repeat` outcome, the wider of `exact` and `robust`.
-    An adjusted ratio has Greenland-Robins limits in place of the first three."""
+    An adjusted ratio has Greenland-Robins limits, unless they are `robust`."""
 
     _keep_the_exposure_apart = exposure_apart_from("by", "adjust")
 

@@ -47,7 +47,7 @@ class NestedCaseControl(Analysis):
 
     kind: Literal["nested_case_control"] = "nested_case_control"
     exposure: str
-    """The split whose levels are compared, each as of the index moment."""
+    """The split whose levels are compared. Each person has the level that held when they were sampled."""
     reference: Level | None = None
     """The level that the others are compared with. By default the unexposed, the lowest band, or the first."""
     controls: Annotated[int, Field(ge=1, le=10**9)] = 4
@@ -56,7 +56,7 @@ class NestedCaseControl(Analysis):
     """The time scale on which a control is at risk at its case's moment: `calendar`, `age`, `since_entry`, or the
     name of a scale."""
     match: Names = []
-    """Splits on which a control has its case's level at the index moment."""
+    """Splits to match on. A control must have the same level as its case when it is sampled."""
     caliper: dict[str, float | str] = {}
     """The most by which a control may differ from its case: a duration for a time scale, and a number for a column
     or a `values` exposure, as in `{ age = "2 years", bmi = 1.5 }`."""
@@ -65,7 +65,7 @@ class NestedCaseControl(Analysis):
     adjust: Names = []
     """Splits that enter the model as categories."""
     keep: Names = []
-    """Further splits to show in the sample, as of the index moment."""
+    """Further splits to show in the sample, at the levels that held when each person was sampled."""
     seed: Annotated[int, Field(ge=0, lt=2**63)] = 1
     """The same seed draws the same sample."""
     ci_method: Literal["wald"] = "wald"

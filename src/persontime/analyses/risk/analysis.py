@@ -43,8 +43,8 @@ class Risk(Analysis):
     times: Times | None = None
     """The times at which the risk is given, in `unit`. By default, the end of the longest follow-up."""
     method: Literal["aalen_johansen", "proportion"] = "aalen_johansen"
-    """`aalen_johansen` allows for censoring, late entry and competing events; with none of the last it is
-    Kaplan-Meier. `proportion` divides the events by the persons at risk at the start."""
+    """`aalen_johansen` allows for censoring, late entry and competing events; without competing events it is Kaplan-
+    Meier. `proportion` divides the events by the persons at risk at the start."""
     scale: str | None = None
     """What the times measure: `"age"`, or the name of a scale, whose bands are not used. A calendar scale runs
     from `[time] start`. By default, the time since entry."""
