@@ -46,6 +46,7 @@ class Study(Design):
     """A whole study: the same sections and keys as a study file."""
 
     weights: dict[str, AnyWeights] = {}
+    """Weights that make the levels of an exposure comparable, by name."""
     analyses: dict[str, Annotated[Kinds, Field(discriminator="kind"), BeforeValidator(_rates_by_default)]] = {}
     """What to estimate: an analysis, such as `Rates`, for each name. By default, one table of rates."""
 
