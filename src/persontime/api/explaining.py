@@ -76,13 +76,13 @@ def _explanation(ids: list[str], found: Totals, cohort: Cohort) -> Explanation:
     timeline, splits = cohort.timeline, tuple(cohort.splits.values())
     # An id that the persons table repeats is invalid, and is shown once.
     persons = (
-        found["persons"].sort(_key_path(pl.col("id"), ids), "birth").unique("id", keep="first", maintain_order=True)
+        found["persons"].sort(_in_order(pl.col("id"), ids), "birth").unique("id", keep="first", maintain_order=True)
     )
     key = pl.col(KEY).struct
-    pieces = found["stretches"].sort(_key_path(key["id"], ids), _key_path(key["outcome"], cohort.outcomes), START)
+    pieces = found["stretches"].sort(_in_order(key["id"], ids), _in_order(key["outcome"], cohort.outcomes), START)
     no_records = persons.clear().select("id", at="birth", rule=pl.lit(""), outcome=pl.lit(""))
     records = found.get("records", no_records).sort(
-        _key_path(pl.col("id"), ids), _key_path(pl.col("outcome"), cohort.outcomes), "at", pl.col("rule") == "duplicate"
+        _in_order(pl.col("id"), ids), _in_order(pl.col("outcome"), cohort.outcomes), "at", pl.col("rule") == "duplicate"
     )
     ticks = [persons["birth"], persons["entry"], pieces[START], timeline.recorded_ends(pieces[STOP]), records["at"]]
     birth, entry, start, end, at = written_times(timeline, *(column.to_numpy() for column in ticks))
@@ -101,5 +101,5 @@ def _explanation(ids: list[str], found: Totals, cohort: Cohort) -> Explanation:
     )
 
 
-def _key_path(column: pl.Expr, order: list[str]) -> pl.Expr:
+def _in_order(column: pl.Expr, order: list[str]) -> pl.Expr:
     return column.cast(pl.String).cast(pl.Enum(order))
