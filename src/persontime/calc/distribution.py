@@ -23,7 +23,7 @@ _SHOWN_IN_SD = 4
 
 
 @dataclass(frozen=True)
-class Distribution:
+class FactorDistribution:
     """Values with weights that sum to 1, and the edges of the bins in which to show them."""
 
     values: Floats
@@ -54,7 +54,7 @@ class RiskCurve:
     end: float = math.inf
 
 
-def normal(mean: float, sd: float, threshold: float | None) -> Distribution:
+def normal(mean: float, sd: float, threshold: float | None) -> FactorDistribution:
     """Midpoints of thin slices, none of which straddles the threshold or the edge of a bin."""
     if sd < abs(mean) * _SMALLEST_RELATIVE_SD:
         raise StudyError("`sd` is too small beside `mean` to compute with. Measure the factor from nearer its mean.")
@@ -65,10 +65,10 @@ def normal(mean: float, sd: float, threshold: float | None) -> Distribution:
     slices = np.unique(np.concatenate(cuts))
     values = (slices[1:] + slices[:-1]) / 2
     weights = np.diff(slices) * np.exp(-(((values - mean) / sd) ** 2) / 2)
-    return Distribution(values, weights / weights.sum(), edges)
+    return FactorDistribution(values, weights / weights.sum(), edges)
 
 
-def observed(sample: object, threshold: float | None) -> Distribution:
+def observed(sample: object, threshold: float | None) -> FactorDistribution:
     """Each person of a sample with equal weight."""
     try:
         values = floats(check.several("sample", sample))  # type: ignore[arg-type]
@@ -81,10 +81,10 @@ def observed(sample: object, threshold: float | None) -> Distribution:
     distinct, counts = np.unique(values, return_counts=True)
     # Bins narrower than the rounding of the values would alternate between full and empty.
     step = float(np.diff(distinct).min()) if len(distinct) > 1 else 1.0
-    return Distribution(distinct, counts / len(values), _edges(distinct[0], distinct[-1] + step, threshold, step))
+    return FactorDistribution(distinct, counts / len(values), _edges(distinct[0], distinct[-1] + step, threshold, step))
 
 
-def log_linear(ratio: object, ratio_per: object, population: Distribution) -> RiskCurve:
+def log_linear(ratio: object, ratio_per: object, population: FactorDistribution) -> RiskCurve:
     """A risk that is multiplied by `ratio` for each `ratio_per` of the factor."""
     given, step, center = read_ratio("ratio", ratio), check.positive("ratio_per", ratio_per), population.mean
     if max(abs(math.log(limit)) for limit in (given.lower, given.upper)) / step * population.sd > _STEEPEST_PER_SD:

@@ -15,7 +15,7 @@ from persontime.stats.estimate import Estimate
 from persontime.stats.roots import root
 
 if TYPE_CHECKING:
-    from persontime.calc.distribution import Distribution, RiskCurve
+    from persontime.calc.distribution import FactorDistribution, RiskCurve
     from persontime.stats.arrays import Floats
 
 _ANY = check.Requirement("a number", lambda _: True)
@@ -123,7 +123,7 @@ def shift_risk_factor(
 
 @dataclass(frozen=True)
 class _Model:
-    population: Distribution
+    population: FactorDistribution
     curve: RiskCurve
 
     def risks(self, values: Floats, inputs: Sequence[float] = ()) -> Floats:

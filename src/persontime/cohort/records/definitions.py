@@ -20,7 +20,7 @@ class Definition(NamedTuple):
     """What each step of a definition made. The `row` of an event is the place of its record among the `records`."""
 
     records: Moments
-    # The places of the records that meet the condition.
+    # The indexes of the records that meet the condition.
     kept: Ints
     events: Moments
 
@@ -97,8 +97,8 @@ class _DefinedRows(SectionRows):
         return self.frame[name].to_numpy()
 
 
-def _taken(moments: Moments, places: Ints) -> Moments:
-    return Moments(moments.size, moments.person[places], moments.at[places], moments.row[places])
+def _taken(moments: Moments, indexes: Ints) -> Moments:
+    return Moments(moments.size, moments.person[indexes], moments.at[indexes], moments.row[indexes])
 
 
 def _distinct(size: int, person: Ints, at: Ints, row: Ints) -> Moments:

@@ -42,7 +42,7 @@ class Covariates:
         return self._computed(f"exclude.{name}") & pl.Series(self.entry < NEVER)
 
     def records_behind(self, name: str) -> Ints:
-        """The places, among the moments of its section, of the records that a covariate is measured from."""
+        """The indexes, among the moments of its section, of the records that a covariate is measured from."""
         own, _, condition = self._plan.covariates[name]
         if not self._plan.design.covariates[own].codes:
             return self._in_look_back(own)
