@@ -64,11 +64,17 @@ class _Cells:
         self._persons = self._row + len(rows) * self._apart
 
     def _row_costs(self, rows: int) -> Floats:
-        """Few rows matter most, then small ones. A row takes with it the other rows that show the same events."""
+        """Few rows matter most, then small ones. A row takes with it the other rows that show the same events,
+        and a row of each table that adds up to them. So the ledger's other rows go before its total at risk."""
         events, costs = self._totals[EVENTS] * self._shown[EVENTS], np.ones(rows)
         names = self._atoms.adds[EVENTS] @ np.random.default_rng(0).random(len(self._atoms.sizes))
         _, same, copies = np.unique(names * self._shown[EVENTS], return_inverse=True, return_counts=True)
-        np.maximum.at(costs, self._row, np.where(events > 0, copies[same], 1))
+        taken = copies[same]
+        for _, _, block in cell_blocks(self._tables):
+            outcome, own = self._outcome[block], (names * (events > 0))[block]
+            totals = np.bincount(outcome, own)[np.bincount(outcome, own > 0) > 1]
+            taken += np.isclose(names[:, None], totals, rtol=1e-12).sum(axis=1)
+        np.maximum.at(costs, self._row, np.where(events > 0, taken, 1))
         np.add.at(costs, self._row, (np.log1p(events) + np.log1p(self._totals[PERSONS])) / 20)
         return costs
 

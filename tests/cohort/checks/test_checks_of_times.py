@@ -55,6 +55,8 @@ def test_a_window_after_any_date_or_one_that_loses_no_day_is_quiet(starts, lengt
 def test_monthly_rows_that_are_dated_at_their_end():
     assert "last day of a month: 3." in warnings_on_rows(MONTH_ENDS, "1 calendar month")[0]
     assert not warnings_on_rows(MONTH_ENDS, "1 calendar month", start="m - DAY(m) + 1")
+    assert not warnings_on_rows(["2021-03-31", "2021-06-30"], "3 calendar months", start="m + 1 - INTERVAL '3 months'")
+    assert "by their future" in warnings_on_rows(MONTH_ENDS, "1 calendar month", start="m - DAY(m) - 9")[0]
 
 
 @pytest.mark.parametrize(

@@ -74,7 +74,7 @@ def study_of(text, folder, suffix=""):
 def warnings_of(study, **options):
     notes = persontime.run(study, **options).notes
     assert not any("could not be tested" in note for note in notes)
-    return [note for note in notes if "before it is known" in note or "immortal" in note]
+    return [note for note in notes if "by their future" in note or "immortal" in note]
 
 
 def table(text):
@@ -307,12 +307,83 @@ def test_a_protected_study_is_warned_without_a_number(folder):
     assert not re.search(r"\d", warning)
 
 
+@pytest.fixture(scope="module")
+def coded(tmp_path_factory):
+    """Persons with flags and codes for never, and in place of fills a file with one row for each of the treated."""
+    folder, (persons, _) = tmp_path_factory.mktemp("coded"), simulate(300)
+    persons = persons.with_columns(
+        tx=pl.col("treated").is_not_null().cast(int),
+        status=pl.col("died").replace_strict({0: "alive", 1: "dead"}),
+        wait0=pl.col("wait").fill_null(0),
+        wait9999=pl.col("wait").fill_null(9999),
+        pack_years=pl.col("score") * (pl.col("arm") == 1),
+        # These go with `arm = 1`, which is known at entry. One is planned, and one is cut short by the exit.
+        first_arm=pl.col("arm") == 1,
+        booked=pl.when(arm=1).then(pl.col("entered") + 300),
+        home=pl.when(arm=1).then(pl.min_horizontal(pl.col("entered") + 300, "last_seen")),
+    )
+    files = {"": persons.filter(tx=1), "_planned": persons.filter(arm=1).with_columns(treated="booked")}
+    files["_ended"] = persons.filter(arm=1).with_columns(treated="home")
+    for suffix, rows in files.items():
+        as_dates(persons.with_columns(pl.col("booked", "home").add(16436).cast(pl.Date))).write_csv(
+            folder / f"persons{suffix}.csv"
+        )
+        as_dates(rows.select("id", "entered", "treated")).write_csv(folder / f"fills{suffix}.csv")
+    persons.with_columns(entered=0, last_seen="fu").write_csv(folder / "persons_in_days.csv")
+    return folder
+
+
+@pytest.mark.parametrize(
+    ("text", "suffix", "said"),
+    [
+        ('exposures.x={FILLS, start="entered", where="treated IS NOT NULL"}', "", 'start = "treated"'),
+        ('require.r={FILLS, start="entered"}', "", "[require.r] start dates records before they were made"),
+        ('x="wait0 > 0"', "_in_days", 'start = "NULLIF(wait0, 0)"'),
+        ('x="wait0 > 0"; exposures.t={start="wait0", where="wait0 > 0"}', "_in_days", "Split by [exposures.t]"),
+        ('x="wait9999 <= 180"', "_in_days", 'start = "wait9999"'),
+        (f'analysis.by="tx"; {TIMED}', "", 'start = "treated"'),
+        ("population.where=\"status = 'dead'\"", "", 'uses "status"'),
+    ],
+)
+def test_a_file_of_the_treated_a_code_for_never_and_a_flag_look_ahead_too(coded, text, suffix, said):
+    [warning] = warnings_of(study_of(text, coded, suffix))
+    assert said in warning
+
+
+@pytest.mark.parametrize(
+    ("text", "suffix"),
+    [
+        ('exposures.x={FILLS, start="entered"}', "_planned"),
+        ('exposures.x={FILLS, start="entered"}', "_ended"),
+        ('exposures.x={FILLS, start="treated"}', ""),
+        ('exposures.x.start="NULLIF(wait0, 0)"', "_in_days"),
+        ('exposures.x.start="wait0"', "_in_days"),
+        ('exposures.x={start="wait0", where="tx = 1"}', "_in_days"),
+        ('persons.entry="wait0"', "_in_days"),
+        ('x="wait0 BETWEEN 1 AND 90"; population.landmark="90 days"', "_in_days"),
+        ('x="pack_years > 0"', "_in_days"),
+        ('exposures.t.start="booked"; analysis.by="first_arm"', ""),
+        ('censor.c.at="home"; analysis.by="first_arm"', ""),
+        ('persons={entry="treated", where="tx = 1"}; exposures.x.start="last_fill"', ""),
+    ],
+)
+def test_what_only_resembles_those_is_quiet(coded, text, suffix):
+    study = study_of(text, coded, suffix)
+    assert warnings_of(study | {"time": {"unit": "days"} if suffix == "_in_days" else {}}) == []
+
+
 @pytest.mark.parametrize(
     ("text", "remedy"),
     [
         ('exposures.x.start="treated - 180"', 'start = "treated"'),
         ('censor.c.at="treated - 30"', 'at = "treated"'),
         ('exposures.x={start="treated", where="died = 0"}', "Remove it"),
+        (f'{BY_DEATH_DATE}; population.where="died = 1"', "Remove it"),
+        ('exposures.x={start="entered", where="treated IS NOT NULL"}', 'start = "treated"'),
+        ('pause.p={start="entered", end="treated", where="treated IS NOT NULL"}', "depend only on what had happened"),
+        ('exposures.x={start="treated", where="last_fill - treated > 90"}', "depend only on what had happened"),
+        ('exposures.x={FILLS, start="filled", end="COALESCE(next_fill, filled)"}', "depend only on what had happened"),
+        ('exposures.x={FILLS, start="entered"}', "[exposures.x] start dates records before they were made"),
         ('x="wait > 90"; exposures.t.start="entered + wait"', "Split by [exposures.t]"),
     ],
 )

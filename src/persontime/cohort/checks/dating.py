@@ -21,14 +21,30 @@ from persontime.study.records import Outcome
 STARTS = ("at", "start")
 # With fewer rows than this, two columns can agree by chance.
 _ENOUGH_ROWS = 20
+# A date that chance would put after the exit this often, but that never is, is one that persons had to live to.
+_ENOUGH_EXITS = 5
 
 
 class Dated(NamedTuple):
-    """A column's values, the tick at which each becomes known (`-NEVER` for always), and the value until then."""
+    """A column's values, the tick at which each becomes known (`-NEVER` for always), and the value until then.
+
+    For a column that is no plain time, `time` is the expression that dates it.
+    """
 
     values: pl.Series
     known: Ints
     until_known: Any
+    time: str | None = None
+
+
+class _Record(NamedTuple):
+    """A record in the persons table. It is `final` if it is an outcome or falls on the exit."""
+
+    time: str
+    at: Ints
+    happened: Mask
+    deciding: list[str]
+    final: bool
 
 
 class ColumnUse(NamedTuple):
@@ -54,11 +70,12 @@ def readings_of(read: Input) -> Iterator[ColumnUse]:
 
 @dataclass(frozen=True)
 class Dating:
-    """Some rows of one table, with the sections that read it."""
+    """Some rows of one table, with the sections that read it and, for a table of records, its persons."""
 
     rows: pl.DataFrame
     reads: Sequence[Input]
     timeline: Timeline
+    persons: "Dating | None"
 
     @cached_property
     def columns(self) -> dict[str, Dated]:
@@ -76,14 +93,18 @@ class Dating:
         """When each reading of a section becomes known. The earliest `at` or `start` is the date of a record."""
         dates = {each: self.columns[each.column].known for each in readings_of(read) if each.column in self.columns}
         starts = [each for each in dates if each.key in STARTS]
+        if not (starts and self.persons):
+            return dates
+        # A date that all of a person's records share, or that is their entry, need not be that of the record.
         several = self.rows[ID].is_duplicated().sum() >= _ENOUGH_ROWS
-        if starts and several and not any(self._varies(each.column) for each in starts):
-            # A date that all of a person's records share, such as their entry, is not that of the record.
-            passed = [ID, *read.source.known_in_advance, *(each.column for each in dates if each.key == "end")]
-            for name in (name for name in self.rows.columns if name not in passed and self._varies(name)):
-                if (time := self._as_time(name)) and time.until_known is not None:
-                    dates = {each: known for each, known in dates.items() if each not in starts}
-                    dates[ColumnUse(f"[{read.section}]", read.section, "at", name, True)] = time.known
+        shared = several and not any(self._varies(each.column) for each in starts)
+        at_entry = all(np.array_equal(dates[each], self._follow_up[0]) for each in starts)
+        passed = [ID, *read.source.known_in_advance, *(each.column for each in dates if each.key in (*STARTS, "end"))]
+        for name in (name for name in self.rows.columns if name not in passed and (shared or at_entry)):
+            time = self._as_time(name)
+            if time and time.until_known is not None and (self._varies(name) if shared else self._lived_to(time.known)):
+                dates = {each: known for each, known in dates.items() if each not in starts}
+                dates[starts[0]._replace(column=name, by_name=True)] = time.known
         return dates
 
     @cached_property
@@ -103,12 +124,26 @@ class Dating:
     def _bounds(self) -> dict[str, list[Ints]]:
         return {key: [self._ticks(each) for _, each, _ in self._times if each.key == key] for key in ("entry", "exit")}
 
+    @cached_property
+    def _follow_up(self) -> tuple[Ints, Ints]:
+        """For each row, the entry and the exit that the persons table gives."""
+        if self.persons:
+            entry, exits = self.persons._follow_up
+            return entry[self.rows[ID]], exits[self.rows[ID]]
+        entry = np.max([np.full(self.rows.height, -NEVER), *self._bounds["entry"]], axis=0)
+        exits = (np.where(ticks > -NEVER, ticks, NEVER) for ticks in self._bounds["exit"])
+        return entry, np.min([np.full(self.rows.height, NEVER), *exits], axis=0)
+
     def _read(self, field: Field, table: SourceTable | None = None) -> pl.DataFrame:
         source = self.reads[0].source.model_copy(update={"where": None, "code_lists": {}})
         return (table or self._table).rows(source, self.reads[0].section, {"value": field}).collect()
 
     def _ticks(self, field: Field, table: SourceTable | None = None) -> Ints:
         return self.timeline.ticks(self._read(field, table)["value"], -NEVER)[0]
+
+    def _happened(self, read: Input, field: Field, table: SourceTable | None = None) -> Mask:
+        held = self._read(Field("condition", read.source.where or True, "where"), table)["value"]
+        return held.fill_null(False).to_numpy() & (self._ticks(field, table) > -NEVER)
 
     def _own(self, name: str, role: Any) -> pl.DataFrame:
         """A column as it is written, though a derived one may have taken its name."""
@@ -129,8 +164,17 @@ class Dating:
                 known = self.timeline.ticks(values, -NEVER)[0]
                 timed = numbers and (any(self._is_moved(known, *use) for use in uses) or self._is_followed(known))
                 if named or (timed if numbers else values.count() > unreadable.count()):
-                    return self._dated(name, values, known)
+                    return self._dated(name, values, self.timeline.ticks(self._labeled(values), -NEVER)[0])
         return None
+
+    def _labeled(self, times: pl.Series) -> pl.Series:
+        """Records that are all dated at the end of a year, a quarter or a month stand for it from its first day."""
+        if self.persons and times.dtype == pl.Date and times.count() > 1:
+            following = times.dt.offset_by("1d")
+            for period in ("1y", "1q", "1mo"):
+                if (following.dt.truncate(period) == following).all():
+                    return times.dt.truncate(period)
+        return times
 
     def _is_moved(self, own: Ints, read: Input, field: Field) -> bool:
         """Whether a number is a time that a section moves, as in `treated - 180`, not one on another clock."""
@@ -140,14 +184,25 @@ class Dating:
         return bool(read.section != PERSONS and in_range and steps[0] > self.timeline.ticks_in(self.timeline.unit))
 
     def _is_followed(self, own: Ints) -> bool:
-        """Whether a number is a time of follow-up: never after the person's own exit, but often after another's."""
-        entry = np.max([np.full_like(own, -NEVER), *self._bounds["entry"]], axis=0)
-        exits = np.min([np.full_like(own, NEVER), *self._bounds["exit"]], axis=0)
-        given = (own > -NEVER) & (exits > -NEVER)
-        by_chance = np.searchsorted(np.sort(exits[exits > -NEVER]), own[given]).sum() / max(len(own), 1)
+        """Whether a number of the persons is a time of follow-up. Its least and its greatest may stand for never."""
+        inner = (own > own.min(initial=NEVER, where=own > -NEVER)) & (own < own.max(initial=-NEVER))
+        by_chance, too_late = self._after_exit(np.where(inner, own, -NEVER))
+        return not self.persons and by_chance >= _ENOUGH_ROWS and too_late <= 0.02 * by_chance
+
+    def _lived_to(self, own: Ints) -> bool:
+        """Whether persons have a date only if they are still followed after it, unlike a planned one or an end."""
+        by_chance, too_late = self._after_exit(own + (own > -NEVER))
+        return by_chance >= _ENOUGH_EXITS and too_late <= 0.1 * by_chance
+
+    def _after_exit(self, own: Ints) -> tuple[float, int]:
+        """How many times would follow the exit if each person stayed as long as any other, and how many do."""
+        entry, exits = self._follow_up
+        given, origin = own > -NEVER, np.where(entry > -NEVER, entry, 0)
         # A rounded age at entry is also before the exit, but only half of the time after the entry.
-        later = by_chance >= _ENOUGH_ROWS and (own > entry)[given].mean() > 0.75
-        return bool(later and (own > exits)[given].sum() <= 0.02 * by_chance)
+        if (own > entry)[given].sum() <= 0.75 * given.sum():
+            return 0, 0
+        by_chance = np.searchsorted(np.sort(exits - origin), (own - origin)[given]).sum() / len(own)
+        return float(by_chance), int((own > exits).sum())
 
     def _as_number(self, name: str) -> Dated | None:
         """A number from which a time is computed is known at that time. A code that only chooses one is not."""
@@ -157,41 +212,55 @@ class Dating:
                 larger = with_rows(self._table, self.rows.with_columns((values + 1).alias(name)))
                 pairs = [(self._ticks(field), self._ticks(field, larger)) for field in uses]
                 moved = [at for at, later in pairs if 4 * ((later > at) & (at > -NEVER)).sum() > (at > -NEVER).sum()]
-                return self._dated(name, values, np.min(moved, axis=0)) if moved else None
+                if moved:
+                    return self._dated(name, values, np.min(moved, axis=0))._replace(time=str(uses[0].expression))
         return None
 
     def _dated(self, name: str, values: pl.Series, known: Ints) -> Dated:
         # An empty exit would be a future that nobody has. The latest is one, and a stray gap does not change that.
         ends = any(each.key == "exit" and each.column == name for each in self._readings)
-        return Dated(values, known, values.max() if values.null_count() <= 0.02 * ends * len(values) else None)
+        if values.null_count() > 0.02 * ends * len(values):
+            return Dated(values, known, None)
+        if not self.persons and len(values) >= _ENOUGH_ROWS and self._least_is_never(name, values, known):
+            never: Any = values.min()
+            code = f"{never:g}" if values.dtype.is_numeric() else f"'{never}'"
+            return Dated(values, known, never, f"NULLIF({name}, {code})")
+        return Dated(values, known, values.max())
+
+    def _least_is_never(self, name: str, values: pl.Series, known: Ints) -> bool:
+        """Whether a code such as 0 stands for never: many have it, no time is after an exit, and it makes no record."""
+        (entry, exits), least = self._follow_up, (values == values.min()).fill_null(False).to_numpy()
+        if least.sum() < _ENOUGH_ROWS or (known > entry)[least].any() or (known > exits).mean() > 0.02:
+            return False
+        coded = with_rows(self._table, self.rows.with_columns(pl.col(name).gather(np.full(len(least), least.argmax()))))
+        uses = ((read, field) for read, field, columns in self._times if name in columns)
+        return all(field.key in STARTS and not self._happened(read, field, coded).any() for read, field in uses)
 
     @cached_property
-    def _events(self) -> list[tuple[list[str], Ints, Mask, bool]]:
-        """For each record of the persons table: the columns that decide on it, its ticks, who has it, and whether
-        it is an outcome or falls on the exit."""
-        events = []
+    def _records(self) -> list[_Record]:
+        """The earliest first, as a flag that goes with several dates is known at the first of them."""
+        records = []
         for read, field, columns in self._times:
-            if field.key in STARTS and self.reads[0].section == PERSONS:
-                at, where = self._ticks(field), read.source.where
-                held = self._read(Field("condition", where or True, "where"))["value"].fill_null(False).to_numpy()
+            if field.key in (*STARTS, "entry") and not self.persons and (happened := self._happened(read, field)).any():
+                at = self._ticks(field)
                 last = np.any([at == each for each in self._bounds["exit"]], axis=0) | (at == -NEVER)
-                final = isinstance(read.source, Outcome) or last.mean() > 0.98
-                named = read.table.columns_in(where or True) or (columns if final else [])
-                events.append((named, at, held & (at > -NEVER), final))
-        return events
+                final = field.key != "entry" and (isinstance(read.source, Outcome) or last.mean() > 0.98)
+                deciding = read.table.columns_in(read.source.where or True) or (columns if final else [])
+                records.append(_Record(str(field.expression), at, happened, deciding, final))
+        return sorted(records, key=lambda record: record.at[record.at > -NEVER].mean())
 
     def _as_flag(self, name: str) -> Dated | None:
         """A flag, such as `died`, has one value where there is no record, and never has it where there is one."""
-        for named, at, happened, final in self._events:
+        values = None
+        for time, at, happened, deciding, final in self._records:
             # Where everyone has the date, as with an exit, only the section's `where` says who has the record.
-            complete = (at == -NEVER).mean() < 0.1
+            complete, named = (at == -NEVER).mean() < 0.1, name in deciding
             without = ~happened if complete else at == -NEVER
-            unnamed = final and not complete and min(without.sum(), happened.sum()) >= _ENOUGH_ROWS
-            if (unnamed or (name in named and (final or not complete))) and without.any() and happened.any():
-                values = self._own(name, "level")["value"]
+            if (final or not complete) and min(without.sum(), happened.sum()) >= (1 if named else _ENOUGH_ROWS):
+                values = self._own(name, "level")["value"] if values is None else values
                 usual = values.filter(without).mode().sort()[0]
                 same = values.eq_missing(usual).to_numpy()
-                plain = len(named) == 1 or not usual if complete else same[without].mean() > 0.98
+                plain = len(deciding) == 1 or not usual if complete and named else same[without].mean() > 0.98
                 if plain and not same[happened].any():
-                    return Dated(values, at, usual)
+                    return Dated(values, at, usual, time) if named or final or self._lived_to(at) else None
         return None

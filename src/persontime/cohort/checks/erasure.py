@@ -34,12 +34,12 @@ class Erasure:
     """
 
     def __init__(self, plan: Plan, inputs: Inputs) -> None:
-        self._timeline, self._datings = plan.timeline, _sample(inputs, plan)
+        self._timeline, self.datings = plan.timeline, _sample(inputs, plan)
         tested = [read for read in inputs if not isinstance(read.source, EXEMPT)]
-        self.dates = {read.section: self._datings[read.section].dates(read) for read in tested}
+        self.dates = {read.section: self.datings[read.section].dates(read) for read in tested}
         self._own_tables = inputs.own_tables
         self.copies = self._choose_copies()
-        self.complete = self._datings[PERSONS].rows.height < _MOST_PERSONS and self.copies["time_weight"].max() == 1
+        self.complete = self.datings[PERSONS].rows.height < _MOST_PERSONS and self.copies["time_weight"].max() == 1
         persons = inputs.persons
         kept = {"kept": Field("condition", persons.source.where or True, "where")}
         everyone = replace(persons, source=persons.source.model_copy(update={"where": None}))
@@ -51,10 +51,10 @@ class Erasure:
 
     def _choose_copies(self) -> pl.DataFrame:
         """As many as the budget of rows allows. Each column gets its turn, so that rare ones are tested too."""
-        persons = self._datings[PERSONS].rows[ID]
-        parts = [pl.DataFrame({"person": persons, "cutoff": NEVER, "columns": "", "many": False})]
+        persons = self.datings[PERSONS].rows[ID]
+        parts = [persons.to_frame("person").with_columns(cutoff=NEVER, columns=pl.lit(""), many=False)]
         sizes = np.zeros(len(persons), np.int64)
-        for section, dating in self._datings.items():
+        for section, dating in self.datings.items():
             sizes += np.bincount(dating.rows[ID], minlength=len(persons))
             for each, known in self.dates.get(section, {}).items():
                 labels = {"columns": f"{section}/{each.column}", "many": section in self._own_tables}
@@ -81,7 +81,7 @@ class Erasure:
 
     def _copied(self, section: str, copies: pl.DataFrame) -> pl.DataFrame:
         """A table's rows for each copy, less the records that are still to come, and with later cells erased."""
-        dating = self._datings[section]
+        dating = self.datings[section]
         pairs = dating.rows.select(person=ID).with_row_index("row").join(copies, on="person").sort(_COPY, "row")
         recorded = [known for each, known in self.dates.get(section, {}).items() if each.key in STARTS]
         if recorded:
@@ -90,7 +90,7 @@ class Erasure:
         row, cutoff = pairs["row"].to_numpy(), pairs["cutoff"].to_numpy()
         erased = (
             pl.when(pl.Series(known[row] < cutoff)).then(values[row]).otherwise(pl.lit(until, values.dtype)).alias(name)
-            for name, (values, known, until) in dating.columns.items()
+            for name, (values, known, until, _) in dating.columns.items()
         )
         return dating.rows[row].with_columns(*erased, pairs[_COPY].cast(pl.Int64))
 
@@ -114,7 +114,7 @@ class Erasure:
         """The plan with an end for the follow-up that erasing opens, and with no gap in observation bridged."""
         design, timeline = plan.design, plan.timeline
         if timeline.settings.end is None:
-            known = [ticks for dating in self._datings.values() for _, ticks, _ in dating.columns.values()]
+            known = [ticks for dating in self.datings.values() for _, ticks, *_ in dating.columns.values()]
             end = timeline.times(np.array([max((ticks.max(initial=0) for ticks in known), default=0)])).item()
             timeline = replace(timeline, settings=timeline.settings.model_copy(update={"end": end}))
         if design.observation:
@@ -138,5 +138,6 @@ def _sample(inputs: Inputs, plan: Plan) -> Mapping[str, Dating]:
         else:
             assert person
             rows = rows_of(table, columns, person, ids)
-        datings |= dict.fromkeys((read.section for read in reads), Dating(rows, reads, plan.timeline))
+        dating = Dating(rows, reads, plan.timeline, datings.get(PERSONS))
+        datings |= dict.fromkeys((read.section for read in reads), dating)
     return datings

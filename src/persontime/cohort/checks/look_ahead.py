@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from persontime.cohort.checks.dating import ColumnUse, readings_of
+from persontime.cohort.checks.dating import STARTS, ColumnUse, readings_of
 from persontime.cohort.checks.erasure import Erasure
 from persontime.cohort.cohort import Cohort, SplitUse
 from persontime.cohort.loading.inputs import PERSONS, Inputs
@@ -19,9 +19,6 @@ from persontime.engine.spans import Spans
 from persontime.engine.tracks import Steps, label
 from persontime.errors import StudyError
 from persontime.notes import Note
-
-# The splits that an analysis shows, each with the key path that names it, and the analysis's condition.
-_LANDMARK = "start follow-up once it is known, with [population] landmark"
 
 
 class _Change(NamedTuple):
@@ -45,10 +42,10 @@ def look_ahead_warnings(cohort: Cohort, inputs: Inputs, uses: Sequence[SplitUse]
         cause = test.cause(change)
         # A share would give away a small count.
         extent = [] if cohort.design.disclosure else test.extent(change.spans)
-        notes.setdefault(cause.key_path, _warning(cause, change.verb, extent, inputs))
+        notes.setdefault(cause.key_path, _warning(cause, change.verb, extent, inputs, test.erasure))
     # Bridged gaps can be too rare for a sample, but a bridge on an exposure always looks ahead.
     for cause in (r for r in test.readings if r.key_path.endswith("] bridge") and r.section.startswith("exposures")):
-        notes.setdefault(cause.key_path, _warning(cause, "grouped", [], inputs))
+        notes.setdefault(cause.key_path, _warning(cause, "grouped", [], inputs, test.erasure))
     return list(notes.values())
 
 
@@ -149,27 +146,44 @@ def _percent(share: float) -> str:
     return f"{100 * share:.2g}%" if share < 0.995 else "100%"
 
 
-def _warning(cause: ColumnUse, verb: str, extent: Sequence[str | int | float], inputs: Inputs) -> Note:
+def _warning(
+    cause: ColumnUse, verb: str, extent: Sequence[str | int | float], inputs: Inputs, erasure: Erasure
+) -> Note:
     key_path, column = cause.key_path, f'"{cause.column}"'
     if key_path.endswith("] bridge"):
         fault = f"{key_path} fills a gap only for those who live to the next {column}, which makes immortal time."
         return Note.of("bridge", fault, *extent, " Use grace instead, which extends every period alike.", warning=True)
-    own = [each for read in inputs for each in readings_of(read) if each.column == cause.column]
+    harm = f"Persons are {verb} by their future, which biases the rates."
+    planned = f"If it is planned, add known_in_advance = [{column}] under [{cause.section}]."
+    named = list(readings_of(inputs[cause.section]))
+    if cause.key in STARTS and cause.column not in (each.column for each in named if each.key in STARTS):
+        later = ", ".join(f'"{each.column}"' for each in erasure.dates[cause.section] if each.key in STARTS)
+        fault = f"{key_path} dates records before they were made, to judge by the table's other dates: {later}."
+        remedy = "Give it the date on which each record was made. List planned dates in known_in_advance."
+        return Note.of("look_ahead", f"{fault} {harm}", *extent, f" {remedy}", warning=True)
+    dated = erasure.datings[cause.section].columns.get(cause.column)
+    remedy = _remedy(cause, verb, (dated and dated.time) or cause.column, inputs)
+    landmark = "If it is known by a fixed time after entry, follow-up can start then, with [population] landmark."
+    fault = f"{key_path} uses {column} before it is known. {harm}"
+    return Note.of("look_ahead", fault, *extent, f" {remedy}. {landmark} {planned}", warning=True)
+
+
+def _remedy(cause: ColumnUse, verb: str, time: str, inputs: Inputs) -> str:
+    """What to write instead, given the time at which the column becomes known."""
+    own = [each for read in inputs for each in readings_of(read) if each.column in (cause.column, time)]
     timed = [each.section for each in own if each.section.startswith("exposures") and not each.by_name]
     ending = [each for each in own if each.section.startswith(("outcomes", "censor", "competing"))]
     if any(each.key == "exit" or (each in ending and each.section != cause.section) for each in own):
-        remedy = "Remove it, as time at risk already allows for how follow-up ends"
-    elif cause.section != PERSONS:
-        key = "start" if "start" in inputs[cause.section].fields else "at"
-        remedy = f"Let it take effect no earlier than that, as with {key} = {column}"
-    elif cause.key == "by" and timed:
-        remedy = f"Split by [{timed[0]}] instead, which changes on that date"
-    elif verb == "grouped" or cause.key == "entry":
-        remedy = f"Follow everyone alike, and split their time with [exposures.NAME] start = {column}"
-    else:
-        remedy = (
-            f"Count time until then with [censor.NAME] at = {column}, or after with [require.NAME] start = {column}"
-        )
-    fault = f"{key_path} uses {column} before it is known. Persons are {verb} by their future, which biases the rates."
-    planned = f"If it is planned, add known_in_advance = [{column}] under [{cause.section}]."
-    return Note.of("look_ahead", fault, *extent, f" {remedy}; or {_LANDMARK}. {planned}", warning=True)
+        return "Remove it, as time at risk already allows for how follow-up ends"
+    if cause.section != PERSONS:
+        given = {field.key: field.expression for field in inputs[cause.section].fields.values()}
+        key = "start" if "start" in given else "at"
+        entries = [field.expression for field in inputs.persons.fields.values() if field.key == "entry"]
+        if cause.key in STARTS or (cause.key == "where" and given.get(key) in entries and "end" not in given):
+            return f'Let it take effect no earlier than that, as with {key} = "{time}"'
+        return "Let what it says of each time depend only on what had happened by then"
+    if cause.key == "by" and timed:
+        return f"Split by [{timed[0]}] instead, which changes on that date"
+    if verb == "grouped" or cause.key == "entry":
+        return f'Follow everyone alike, and split their time with [exposures.NAME] start = "{time}"'
+    return f'Count time until then with [censor.NAME] at = "{time}", or after with [require.NAME] start = "{time}"'
