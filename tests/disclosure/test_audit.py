@@ -79,6 +79,34 @@ def test_no_count_follows_from_another_outcome_or_from_the_ledger(leak, tmp_path
     assert audit_of_towns(*leak(), tmp_path) == []
 
 
+@pytest.mark.parametrize("leak", ["outcome-subtypes", "prevalence-and-ledger"])
+def test_the_shared_leaks_are_closed(shared, leak):
+    """Eke's small count needs a second hidden town, in each outcome that adds up to one that is shown."""
+    result = persontime.run(shared / "leaks" / leak / "study.toml")
+    hidden = result[next(iter(result))].filter("suppressed").select("outcome", "town").rows()
+    outcomes = ("isch", "bleed") if leak == "outcome-subtypes" else ("diabetes",)
+    assert hidden == [(outcome, town) for outcome in outcomes for town in ("Dal", "Eke")]
+
+
+def test_a_few_prevalent_cases_cost_rows_of_the_ledger_and_none_of_an_analysis():
+    """The ledger's row of those at risk is the total of each table, and would take a row of each with it."""
+    people = pl.DataFrame({"n": range(400)}).with_columns(
+        age=40 + pl.col("n") % 19,
+        day=pl.when(pl.col("n") < 3).then(-1).when(pl.col("n") < 98).then(5),
+    )
+    study = {
+        "time": {"unit": "years"},
+        "persons": {"data": people, "birth": "0 - age", "entry": 0, "exit": 9},
+        "outcomes": {"stroke": {"at": "day"}},
+        "scales": {"band": {"kind": "age", "breaks": [40, 55]}},
+        "analyses": {"by_age": {"by": "band"}},
+        "disclosure": {},
+    }
+    result = persontime.run(study)
+    assert result["ledger"].filter("suppressed")["rule"].to_list() == ["recorded", "unobserved", "prevalent"]
+    assert not result["by_age"]["suppressed"].any()
+
+
 @pytest.mark.usefixtures("only_small_counts_hidden")
 @pytest.mark.parametrize(("leak", "fault"), [(subtypes, "events is 2"), (prevalent_cases, "cases is 3")])
 def test_the_auditor_finds_each_leak_when_only_small_counts_are_hidden(leak, fault, tmp_path):

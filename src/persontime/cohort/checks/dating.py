@@ -131,8 +131,8 @@ class Dating:
             entry, exits = self.persons._follow_up
             return entry[self.rows[ID]], exits[self.rows[ID]]
         entry = np.max([np.full(self.rows.height, -NEVER), *self._bounds["entry"]], axis=0)
-        exits = (np.where(ticks > -NEVER, ticks, NEVER) for ticks in self._bounds["exit"])
-        return entry, np.min([np.full(self.rows.height, NEVER), *exits], axis=0)
+        given = (np.where(ticks > -NEVER, ticks, NEVER) for ticks in self._bounds["exit"])
+        return entry, np.min([np.full(self.rows.height, NEVER), *given], axis=0)
 
     def _read(self, field: Field, table: SourceTable | None = None) -> pl.DataFrame:
         source = self.reads[0].source.model_copy(update={"where": None, "code_lists": {}})
@@ -143,7 +143,8 @@ class Dating:
 
     def _happened(self, read: Input, field: Field, table: SourceTable | None = None) -> Mask:
         held = self._read(Field("condition", read.source.where or True, "where"), table)["value"]
-        return held.fill_null(False).to_numpy() & (self._ticks(field, table) > -NEVER)
+        happened: Mask = held.fill_null(False).to_numpy() & (self._ticks(field, table) > -NEVER)
+        return happened
 
     def _own(self, name: str, role: Any) -> pl.DataFrame:
         """A column as it is written, though a derived one may have taken its name."""
