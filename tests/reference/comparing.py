@@ -52,6 +52,9 @@ def assert_agreement(drawn):
     result, expected = persontime.run(with_frames(drawn.study)), drawn.reference()
     ledger = {key: row for key, row in sums(result.ledger, ["outcome", "rule"]).items() if row != (0, 0, 0)}
     assert ledger == expected.ledger()
+    for (name,), rows in result.ledger.drop_nulls("persons_left").group_by("outcome"):
+        order = rows["rule"].to_list()
+        assert rows["persons_left"].to_list() == [expected.persons_left(name, order, rule) for rule in order]
     for name, analysis in drawn.study["analyses"].items():
         if analysis["kind"] == "risk":
             assert risk_rows(result, name, analysis["by"]) == risks(expected, analysis), name

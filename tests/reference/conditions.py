@@ -9,6 +9,12 @@ ON_ROWS = {
     "sampled = 1": lambda row: row["sampled"] == 1,
     "sex = 'f'": lambda row: row["sex"] == "f",
     "sex <> 'm' OR sex IS NULL": lambda row: row["sex"] != "m",
+    "seen = 1": lambda row: row["seen"] == 1,
+    "times >= 2 AND sex = 'f'": lambda row: row["times"] >= 2 and row["sex"] == "f",
+    "NOT level < 2": lambda row: row["level"] is not None and row["level"] >= 2,
+    "2 * seen + times + CASE WHEN sex = 'm' THEN 10 ELSE 0 END": lambda row: (
+        2 * row["seen"] + row["times"] + 10 * (row["sex"] == "m")
+    ),
 }
 
 SIGNS = {"=": operator.eq, "<>": operator.ne, "<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}

@@ -121,6 +121,9 @@ KINDS = {kind.__name__: kind for kind in (age, since, calendar, periods, values,
 
 
 def split_of(person, name):
+    if section := person.study.get("covariates", {}).get(name):
+        value = by_day(lambda day: person.covariates[name])
+        return Banded(value, section, below=-math.inf) if "breaks" in section else Split(value)
     section = person.study.get("scales", {}).get(name) or person.study.get("exposures", {}).get(name)
     if section is None:
         return Split(lambda moment: person.row[name])

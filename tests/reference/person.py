@@ -4,6 +4,7 @@ from functools import cached_property
 
 from reference.conditions import ON_ROWS
 from reference.days import runs
+from reference.definitions import covariate, union
 from reference.periods import period_days
 
 
@@ -17,6 +18,8 @@ class Person:
         self.window = [calendar.number(study["time"].get(key)) for key in ("start", "end")]
 
     def rows(self, section):
+        if "events" in section:
+            return [{"moment": moment} for moment in union(self, section["events"])]
         rows = [row for row in section["data"] if row["id"] == self.row["id"]] if "data" in section else [self.row]
         return [row for row in rows if ON_ROWS[section.get("where")](row)]
 
@@ -106,7 +109,7 @@ class Person:
         return None
 
     @cached_property
-    def rules(self):
+    def rules_of_entry(self):
         everyone, rules = set(self.study["outcomes"]), list(self.declared_rules)
         if "new_users" in self.population:
             rules.append(("new_user", everyone, self._from(self.new_use[0]) if self.new_use else set()))
@@ -115,9 +118,24 @@ class Person:
             rules.append(("landmark", everyone, self._from(entry + self.calendar.steps(self.population["landmark"]))))
         return rules
 
+    @cached_property
+    def rules(self):
+        everyone, rules = set(self.study["outcomes"]), list(self.rules_of_entry)
+        for name, section in self.study.get("exclude", {}).items():
+            excluded = self.entry is not None and ON_ROWS[section["where"]](self.row | self.covariates)
+            rules.append((f"exclude.{name}", everyone, set() if excluded else self.recorded))
+        return rules
+
+    @cached_property
+    def covariates(self):
+        values = {}
+        for name, section in self.study.get("covariates", {}).items():
+            values[name] = covariate(self, section, self.row | values)
+        return values
+
     def _from(self, first):
         return {day for day in self.recorded if day >= first}
 
     @cached_property
     def entry(self):
-        return min(self._passing_shared(self.rules), default=None)
+        return min(self._passing_shared(self.rules_of_entry), default=None)

@@ -15,8 +15,10 @@ from persontime.cohort.splits import calendar
 from persontime.cohort.splits.compared import Equal
 from persontime.cohort.timeline import Timeline
 from persontime.engine.clocks import Clock
+from persontime.engine.outcomes import OutcomeFollowUp
 from persontime.study.source import Source
 from reference.comparing import assert_agreement
+from reference.drawing.definitions import DrawingWithDefinitions
 from reference.drawing.records import NUMBERINGS
 from reference.drawing.study import (
     Drawing,
@@ -58,8 +60,24 @@ def test_a_where_on_bands_agrees_with_the_reference(drawn):
     assert_agreement(drawn)
 
 
+@for_drawn_studies(40, DrawingWithDefinitions)
+def test_defined_events_covariates_and_exclusions_agree_with_the_reference(drawn):
+    assert_agreement(drawn)
+
+
 def test_the_reference_imports_nothing_from_the_product():
-    for name in ("days", "conditions", "periods", "person", "course", "splits", "levels", "tables", "risks"):
+    for name in (
+        "days",
+        "conditions",
+        "periods",
+        "person",
+        "course",
+        "splits",
+        "levels",
+        "tables",
+        "risks",
+        "definitions",
+    ):
         nodes = list(ast.walk(ast.parse(Path(__file__).with_name(f"{name}.py").read_text(encoding="utf-8"))))
         imported = [node.module for node in nodes if isinstance(node, ast.ImportFrom)]
         imported += [alias.name for node in nodes if isinstance(node, ast.Import) for alias in node.names]
@@ -98,6 +116,7 @@ def test_the_drawn_studies_reach_every_key_every_rule_and_every_level():
             "known_in_advance",
             # These have a drawing of their own.
             "events",
+            "keep_time",
         }
         assert keys_in(section for study in studies for section in study.get(group, {}).values()) >= declared
 
@@ -180,6 +199,10 @@ FAULTS = {
     ),
     "time of day lost": Fault("datetime.datetime", Timeline, "_date_ticks", with_dates_only),
     "death in a pause lost": Fault("", rules.Rules, "with_gaps", lambda _: rules.Rules.population, DrawingWithGaps),
+    "window ignored": Fault("'window'", Timeline, "offset", lambda _: lambda self, text: 0, DrawingWithDefinitions),
+    "time not kept": Fault(
+        "'keep_time'", OutcomeFollowUp, "keeping_time", lambda _: lambda self: self, DrawingWithDefinitions
+    ),
     "bound taken as a value": Fault("", Equal, "to_band", lambda _: lambda *_: None, DrawingWithConditions),
 }
 

@@ -19,6 +19,28 @@ at = "diagnosed"
 repeat = true
 clean_window = "14 days"
 
+[events.diagnosis]
+file = "diagnoses.parquet"
+at = "diagnosed"
+
+[events.confirmed]
+events = "diagnosis"
+count = 2
+within = "2 years"
+
+[censor.confirmed]
+events = "confirmed"
+outcomes = ["bleed"]
+
+[covariates]
+charlson = { file = "diagnoses.parquet", at = "diagnosed", code = "code", codes = "charlson_icd10" }
+supply = { file = "fills.parquet", at = "filled", measure = "mean", value = "days_supply", breaks = [0, 45] }
+entry_age = { measure = "age" }
+frail = { expression = "charlson > 0 OR (entry_age >= 80 AND sex = 'F')" }
+
+[exclude.frail]
+where = "frail"
+
 [states.care]
 initial = "well"
 absorbing = ["dead"]
@@ -26,6 +48,7 @@ to.treated = { file = "fills.parquet", at = "filled" }
 to.dead = { file = "deaths.parquet", at = "died" }
 
 [analyses]
+history = { kind = "rates", by = ["supply"] }
 rates = { kind = "rates", by = ["dose", "age", "sex"] }
 effect = { kind = "compare", exposure = "drug_a", adjust = ["sex"] }
 standard = { kind = "standardize", over = "age", standard = "european_2013" }

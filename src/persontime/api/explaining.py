@@ -15,6 +15,7 @@ from persontime.cohort.individuals.accounts import KEY, gather_accounts
 from persontime.cohort.individuals.listing import column_names, level_columns, written_times
 from persontime.cohort.ledger.booking import AT_RISK
 from persontime.cohort.resources import ResourceOptions, Resources, resources_of
+from persontime.cohort.splits.split import Split
 from persontime.cohort.tallies import START, STOP, Totals, add_all
 from persontime.errors import StudyError
 from persontime.notes import Note
@@ -30,7 +31,7 @@ def explain(study: StudyLike, person: Id | Iterable[Id], **resources: Unpack[Res
     """The timeline of one person or several: which time and which records counted, and why the rest did not.
 
     `person` is an id, or a list of ids. Where the study has no ids, it is the row number, from 1.
-    Print the result to read it. Its tables are `stretches`, `records` and `persons`.
+    Print the result to read it. Its tables are `stretches`, `records`, `persons`, `covariates` and `definitions`.
     """
     explanation, notes = trace(study, person, resources_of(resources))
     log_warnings(note for note in notes if note.warning)
@@ -41,9 +42,14 @@ def trace(study: StudyLike, person: Id | Iterable[Id], resources: Resources) -> 
     """What `explain` and the command line share."""
     ids, notes = _as_texts(person), list[Note]()
     with open_persons(study, resources, "explain") as cohort:
-        found = add_all(cohort.stream(partial(gather_accounts, ids, tuple(cohort.splits.values())), notes))
+        found = add_all(cohort.stream(partial(gather_accounts, ids, _splits(cohort)), notes))
     _refuse_unknown(ids, found, cohort)
     return _explanation(ids, found, cohort), closing_notes(cohort, notes)
+
+
+def _splits(cohort: Cohort) -> tuple[Split, ...]:
+    """Covariates have a table of their own."""
+    return cohort.named(name for name in cohort.splits if name not in cohort.plan.covariates)
 
 
 def _as_texts(person: object) -> list[str]:
@@ -73,7 +79,7 @@ def _refuse_unknown(ids: list[str], found: Totals, cohort: Cohort) -> None:
 
 
 def _explanation(ids: list[str], found: Totals, cohort: Cohort) -> Explanation:
-    timeline, splits = cohort.timeline, tuple(cohort.splits.values())
+    timeline, splits = cohort.timeline, _splits(cohort)
     # An id that the persons table repeats is invalid, and is shown once.
     persons = (
         found["persons"].sort(_in_order(pl.col("id"), ids), "birth").unique("id", keep="first", maintain_order=True)
@@ -90,7 +96,7 @@ def _explanation(ids: list[str], found: Totals, cohort: Cohort) -> Explanation:
     stretches = pieces.select(key.unnest(), "events", start=start, end=end, person_time=time).select(_STRETCH_COLUMNS)
     columns = column_names(splits, _STRETCH_COLUMNS)
     return Explanation(
-        persons.with_columns(birth=birth, entry=entry),
+        persons.with_columns(birth=birth, entry=entry, eligible=_written(persons, cohort, "eligible")["eligible"]),
         stretches.hstack(level_columns(pieces, splits, _STRETCH_COLUMNS)),
         records.select("id", "outcome", at=at, counted=pl.col("rule") == AT_RISK, rule="rule"),
         tuple(columns.values()),
@@ -98,7 +104,23 @@ def _explanation(ids: list[str], found: Totals, cohort: Cohort) -> Explanation:
         timeline.counting,
         timeline.unit,
         tuple(columns[name] for name in (*cohort.design.exposures, *cohort.design.states) if name in columns),
+        _evidence(found.get("covariates"), ids, cohort, "covariate", list(cohort.plan.covariates), "at"),
+        _evidence(found.get("definitions"), ids, cohort, "definition", list(cohort.design.events), "at", "record"),
     )
+
+
+def _evidence(
+    rows: pl.DataFrame | None, ids: list[str], cohort: Cohort, key: str, names: list[str], *times: str
+) -> pl.DataFrame:
+    if rows is None:
+        return pl.DataFrame()
+    rows = rows.sort(_in_order(pl.col("id"), ids), _in_order(pl.col(key), names), pl.exclude("id", key))
+    return _written(rows, cohort, *times)
+
+
+def _written(rows: pl.DataFrame, cohort: Cohort, *times: str) -> pl.DataFrame:
+    written = written_times(cohort.timeline, *(rows[name].to_numpy() for name in times))
+    return rows.with_columns(**dict(zip(times, written, strict=True)))
 
 
 def _in_order(column: pl.Expr, order: list[str]) -> pl.Expr:

@@ -1,8 +1,9 @@
 """Exports the rows behind a study's tallies."""
 
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Literal, Unpack, get_args
 
@@ -24,11 +25,12 @@ from persontime.study.section import listed
 from persontime.units import Unit
 
 Rows = Literal["start-stop", "numerator"]
+_Taker = Callable[[Iterator[pl.DataFrame]], None]
 
 
 def export(
     study: StudyLike,
-    file: str | os.PathLike[str],
+    file: str | os.PathLike[str] | None = None,
     *,
     rows: Rows = "start-stop",
     outcome: str | Sequence[str] = (),
@@ -37,12 +39,12 @@ def export(
     columns: str | Sequence[str] = (),
     replace: bool = False,
     **resources: Unpack[ResourceOptions],
-) -> Path:
-    """Writes rows of time at risk, or of events, to a file, and returns its path. The rows show single persons.
+) -> Path | pl.DataFrame:
+    """Gives rows of time at risk, or of events, which show single persons. With a `file`, it returns the path.
 
     Args:
         study: The path of a study file, a dict of the same structure, or a `Study`.
-        file: Where to write. The name ends in `.csv` or `.parquet`.
+        file: Where to write. The name ends in `.csv` or `.parquet`. Without it, the rows come as a Polars DataFrame.
         rows: `start-stop` for the time at risk, cut by every split; `numerator` for the counted events.
         outcome: The outcome or outcomes. By default, all.
         scale: What `start` and `stop` measure: `since_entry` (the default), `age`, `calendar`, or a scale's name.
@@ -52,9 +54,13 @@ def export(
         resources: The threads, memory and cluster to use, as for `run`.
     """
     request = Request(rows, listed(outcome), scale, unit, listed(columns))
-    written = write_export(study, Path(file), request, resources_of(resources), replace=replace)
+    frames: list[pl.DataFrame] = []
+    if file is None:
+        written = _export(study, frames.extend, request, resources_of(resources))
+    else:
+        written = write_export(study, Path(file), request, resources_of(resources), replace=replace)
     log_warnings(note for note in written.notes if note.warning)
-    return Path(file)
+    return pl.concat(frames) if file is None else Path(file)
 
 
 @dataclass(frozen=True)
@@ -100,11 +106,15 @@ class Written:
 def write_export(study: StudyLike, file: Path, request: Request, resources: Resources, *, replace: bool) -> Written:
     """What `export` and the command line share."""
     check_target(file, replace=replace)
+    return _export(study, partial(write_parts, target=file, replace=replace), request, resources)
+
+
+def _export(study: StudyLike, take: _Taker, request: Request, resources: Resources) -> Written:
     with open_persons(study, resources, "an export", dict.fromkeys(map(str, request.columns), "columns")) as cohort:
-        return _write(cohort, file, request, replace)
+        return _write(cohort, take, request)
 
 
-def _write(cohort: PersonCohort, file: Path, request: Request, replace: bool) -> Written:
+def _write(cohort: PersonCohort, take: _Taker, request: Request) -> Written:
     jobs, written, notes = request.jobs(cohort), Written(), list[Note]()
 
     def parts() -> Iterator[pl.DataFrame]:
@@ -116,7 +126,7 @@ def _write(cohort: PersonCohort, file: Path, request: Request, replace: bool) ->
         # Before the file is put in place, since this can still refuse the data.
         written.notes += closing_notes(cohort, notes)
 
-    write_parts(parts(), file, replace=replace)
+    take(parts())
     if written.off_the_scale:
         before = "Rows with an empty start and stop, as the person has no origin on the time scale: "
         after = ". A model cannot use them."

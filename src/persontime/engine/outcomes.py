@@ -1,6 +1,6 @@
 """Follows one outcome through a population's time."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -41,6 +41,10 @@ class OutcomeFollowUp:
     def after_event(self) -> Spans:
         """The time that records remove from the first counted event on."""
         return self.blocks.where(self.block_follows_event).inside(self.population)
+
+    def keeping_time(self) -> "OutcomeFollowUp":
+        """The same events, with no time removed. An empty block still ends a span at its event."""
+        return replace(self, blocks=replace(self.blocks, stop=self.blocks.start))
 
 
 def follow(population: Spans, records: Spans, *, repeat: bool, restart: bool) -> OutcomeFollowUp:

@@ -1,7 +1,7 @@
 """Single persons' timelines, as tables and as text."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime
 from itertools import groupby
 from typing import Any, Literal
@@ -31,6 +31,8 @@ _REASONS = {
     "invalid": "the person has an impossible record",
 }
 
+_MOST_LISTED = 8
+
 Row = dict[str, Any]
 
 
@@ -39,7 +41,8 @@ class Explanation:
     """Where some persons' time and records went. Print it to read their timelines."""
 
     persons: pl.DataFrame
-    """`id`, `birth`, `entry` into the population, and whether the person is `invalid`."""
+    """`id`, `birth`, `entry` into the population, whether the person is `invalid`, when they became `eligible` before
+    any exclusion, and the `exclusion` that applied."""
     stretches: pl.DataFrame
     """`id`, `outcome`, `start`, `end`, `person_time`, `events`, the ledger's `rule`, and the level of each split."""
     records: pl.DataFrame
@@ -53,6 +56,10 @@ class Explanation:
     """The unit of `person_time`, and of times that are numbers."""
     exposures: tuple[str, ...]
     """Those of the `splits` that are exposures or states."""
+    covariates: pl.DataFrame = field(default_factory=pl.DataFrame)
+    """`id`, `covariate` and its `value`, with a row for each record behind it: `at`, and what was `recorded`."""
+    definitions: pl.DataFrame = field(default_factory=pl.DataFrame)
+    """`id`, `definition` and an event's `at`, with a row for each `record` that made it."""
 
     def __repr__(self) -> str:
         stretches, records = (table.rows_by_key("id", named=True) for table in (self.stretches, self.records))
@@ -64,6 +71,8 @@ class Explanation:
     def _person(self, person: Row, stretches: list[Row], records: list[Row]) -> Iterator[str]:
         born = "" if person["birth"] is None else f", born {_written(person['birth'])}"
         entry = "never enters" if person["entry"] is None else f"entry {_written(person['entry'])}"
+        if person["exclusion"]:
+            entry = f"excluded on {_written(person['eligible'])} by exclude.{person['exclusion']}"
         yield f"Person {person['id']}{born}, {entry}"
         if person["invalid"]:
             yield "  Excluded for an impossible record. To see it, type: persontime check STUDY"
@@ -72,6 +81,13 @@ class Explanation:
         steady = [name for name in self.splits if len({self._level(row, name) for row in stretches}) == 1]
         if steady:
             yield f"  Throughout: {self._cell(stretches[0], steady)}"
+        for title, table, lines in (
+            ("Covariates at entry", self.covariates, _covariates),
+            ("Defined events", self.definitions, _definitions),
+        ):
+            if rows := table.filter(id=person["id"]).to_dicts() if table.height else []:
+                yield f"\n  {title}"
+                yield from (f"    {line}" for line in lines(rows))
         changing = [name for name in self.splits if name not in steady]
         for outcome in dict.fromkeys(row["outcome"] for row in [*stretches, *records]):
             time, own = ([row for row in rows if row["outcome"] == outcome] for rows in (stretches, records))
@@ -123,6 +139,30 @@ class Explanation:
 
     def _amount(self, time: float) -> str:
         return f"{time:,.10g} {self.unit.removesuffix('s') if time == 1 else self.unit}"
+
+
+def _covariates(rows: list[Row]) -> Iterator[str]:
+    for (name, value), own in groupby(rows, key=lambda row: (row["covariate"], row["value"])):
+        records = [
+            _written(row["at"]) + (f" ({row['recorded']})" if row["recorded"] else "")
+            for row in own
+            if row["at"] is not None
+        ]
+        yield f"{name} = {'(empty)' if value is None else value}" + f", from {_some(records)}" * bool(records)
+
+
+def _definitions(rows: list[Row]) -> Iterator[str]:
+    for name, own in groupby(rows, key=lambda row: row["definition"]):
+        events = []
+        for at, made in groupby(own, key=lambda row: row["at"]):
+            records = [row["record"] for row in made]
+            events.append(_written(at) + f" (from {_some(list(map(_written, records)))})" * (records != [at]))
+        yield f"{name}: {_some(events)}"
+
+
+def _some(items: list[str]) -> str:
+    more = len(items) - _MOST_LISTED
+    return ", ".join(items[:_MOST_LISTED]) + f" and {more:,} more" * (more > 0)
 
 
 def _reason(rule: str) -> str:

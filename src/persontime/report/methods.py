@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from persontime.report.definitions import covariates, definitions
 from persontime.result.contents import Contents
 from persontime.tables.view import ages, clock
 from persontime.wording import listed
@@ -40,7 +41,12 @@ def methods(contents: Contents) -> list[str]:
     """Paragraphs on who was at risk, on what split their time, and on the statistics."""
     about, study = contents.about, contents.about["study"]
     people = _cells(study["cells"]) if "cells" in study else [*_population(about), *_rules(study), *_outcomes(study)]
-    paragraphs = [people, [*_exposures(study), *_scales(study)], [*_analyses(about), *_disclosure(study)]]
+    paragraphs = [
+        people,
+        [*definitions(study), *covariates(study)],
+        [*_exposures(study), *_scales(study)],
+        [*_analyses(about), *_disclosure(study)],
+    ]
     paragraphs[-1].append(f"Analyses were done with persontime {about['product_version']}.")
     return [" ".join(sentences) for sentences in paragraphs if sentences]
 
@@ -112,6 +118,8 @@ def _counting_of(outcome: Keys) -> str:
     said = "every event was counted" if outcome.get("repeat") else "only the first event was counted"
     if not outcome.get("repeat") and not window:
         said += ", and persons with an earlier record were not at risk"
+    elif blocked and outcome.get("keep_time"):
+        said += f", except {blocked}, although that time stayed in the denominator"
     elif blocked:
         said += f", and persons were not at risk {blocked}"
     if not outcome.get("restart", True):

@@ -12,6 +12,7 @@ from typing import Any
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from persontime.report import plots
+from persontime.report.attrition import attritions
 from persontime.report.flow import flows
 from persontime.report.grid import Grid, grid
 from persontime.report.methods import methods
@@ -20,6 +21,7 @@ from persontime.report.references import references
 from persontime.report.sentences import of_analysis, of_ledger
 from persontime.result.contents import Contents
 from persontime.tables.layout import MARK_MEANS, Layout
+from persontime.tables.shape import DEFINITIONS
 from persontime.text import printable
 from persontime.wording import counted, percent, words
 
@@ -65,6 +67,8 @@ def render(contents: Contents) -> str:
         warnings=contents.remarks(warning=True),
         notes=contents.remarks(warning=False),
         flows=flows(contents, _MOST_FLOWS) if ledger else [],
+        attritions=attritions(contents, _MOST_FLOWS) if ledger else [],
+        definitions=[grid(name, table) for name, table in contents.tables.items() if table.shape is DEFINITIONS],
         outcomes=ledger.frame["outcome"].n_unique() if ledger else 0,
         ledger=grid("ledger", ledger) if ledger else None,
         sections=[_section(contents, name) for name in about["analyses"]],

@@ -146,6 +146,8 @@ class Outcome(Events):
     with `repeat` the default is no window."""
     restart: bool = True
     """With `false`, a record inside an illness or its clean window does not extend it."""
+    keep_time: bool = False
+    """With `repeat`: the illness and the clean window stay in the time at risk, although no event counts in them."""
     same_day: Literal["once", "each"] = "once"
     """Whether a person's records at one moment are one event, or an event each."""
     fatal: bool = False
@@ -154,6 +156,8 @@ class Outcome(Events):
     @model_validator(mode="after")
     def _describe_one_illness(self) -> Self:
         self._allow_one_of("end", "length")
+        if self.keep_time and not self.repeat:
+            raise KeyMistake("keep_time", "is for an outcome that can come again. Add repeat = true.")
         if self.events and self.same_day == "each":
             raise KeyMistake("same_day", "cannot go with events, in which records at one moment are one. Remove it.")
         if self.end is not None and self.at and len(self.at) > 1:

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from functools import partial
+from functools import partial, reduce
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
@@ -16,6 +16,7 @@ from persontime.analyses.contributions import CELLS, EACH, Contributions, Parts,
 from persontime.analyses.findings import Findings
 from persontime.cohort.batch import Batch, Job, Where
 from persontime.cohort.cohort import Cohort
+from persontime.cohort.records.periods import supply_carried_over
 from persontime.cohort.splits.split import Split
 from persontime.cohort.tallies import PERSON, START, STOP, TICKS, Tallies, Tally, Totals, summed
 from persontime.engine.arrays import NEVER, later
@@ -35,15 +36,19 @@ _PARTS = 10**17
 
 
 class Adherence(Analysis):
-    """The proportion of days covered, from each person's first covered day in the population."""
+    """The proportion of days covered, from each person's first covered day or from their entry."""
 
     shapes: ClassVar = (ADHERENCE, EPISODES)
 
     kind: Literal["adherence"] = "adherence"
     exposure: str
     """The exposure whose fills or periods cover the days."""
+    start: Literal["first_fill", "entry"] = "first_fill"
+    """Where the measurement starts. From `entry`, persons who never have a supply are measured too."""
     within: Duration | None = None
-    """How long after the first covered day to measure. By default, to the end of the person's time."""
+    """How long after the start to measure. By default, to the end of the person's time."""
+    carry_over_pauses: bool = False
+    """Whether the supply is kept through a `[pause]`, such as a hospital stay, and used afterward."""
     threshold: Annotated[float, Field(gt=0, le=1)] = 0.8
     """The proportion of days covered from which a person is adherent."""
     episodes: bool = False
@@ -67,10 +72,21 @@ class Adherence(Analysis):
             raise StudyError(f'{key_path} exposure: "{self.exposure}" is no exposure with fills or periods. {fix}')
         if self.episodes:
             refuse_individuals(cohort.design.disclosure, f"The table of episodes of {key_path}")
+        if self.carry_over_pauses:
+            self._need_fills_and_pauses(cohort, key_path)
         within = cohort.timeline.duration(self.within) if self.within else NEVER
         threshold = exact(self.threshold).limit_denominator(_PARTS)
         splits, where = cohort.named(self.by), self.condition(cohort, key_path)
-        return _Coverage(f"exposures.{self.exposure}", splits, where, within, threshold, self.episodes)
+        return _Coverage(
+            f"exposures.{self.exposure}",
+            splits,
+            where,
+            within,
+            threshold,
+            self.episodes,
+            self.start == "entry",
+            self.carry_over_pauses,
+        )
 
     def estimate(self, totals: Totals, cohort: Cohort, key_path: str) -> Findings:
         cells = cohort.arranged(self.timed(totals["cells"], cohort), self.by)
@@ -88,9 +104,11 @@ class Adherence(Analysis):
             f"Proportion of days covered by {self.exposure}, and the proportion of persons with at least {share}, "
             f"with {self.limits}; time in person-{self.unit}, whatever outcomes a person has survived"
         )
+        start = "entry" if self.start == "entry" else "first covered day"
+        carried = " No supply was used during a pause, and it was carried forward instead." * self.carry_over_pauses
         method = (
             f"The proportion of days covered by {self.exposure} (Benner et al. 2002) was measured from each person's "
-            f"first covered day{f', for up to {self.within}' if self.within else ''}. Persons with at least {share} "
+            f"{start}{f', for up to {self.within}' if self.within else ''}.{carried} Persons with at least {share} "
             "were taken as adherent, with Wilson limits (Wilson 1927) for their proportion."
         )
         table = self.table(frame.select(pl.exclude(TICKS, *_COLUMNS), *_COLUMNS), ADHERENCE, caption)
@@ -98,6 +116,12 @@ class Adherence(Analysis):
 
     def contributions(self, tables: Tables, cohort: Cohort, key_path: str) -> Contributions:
         return Contributions([partial(_by_person, self.job(cohort, key_path))])
+
+    def _need_fills_and_pauses(self, cohort: Cohort, key_path: str) -> None:
+        if getattr(cohort.design.exposures[self.exposure], "supply", None) is None:
+            raise StudyError(f"{key_path} carry_over_pauses: needs supply under [exposures.{self.exposure}].")
+        if not any(rule.kind == "pause" for rule in cohort.plan.rules_for(None)):
+            raise StudyError(f"{key_path} carry_over_pauses: needs a [pause.NAME] that applies to all outcomes.")
 
     def _episodes(self, totals: Totals, cohort: Cohort) -> ResultTable:
         rows, timeline = totals["episodes"].sort("id", START), cohort.timeline
@@ -121,13 +145,17 @@ class _Coverage:
     within: int
     threshold: Fraction
     episodes: bool
+    from_entry: bool
+    carry_over_pauses: bool
 
     def __call__(self, batch: Batch) -> Tallies:
         source, population = batch.records.period_sources[self.section], batch.rules.population()
         population, supplied = population.between(stop=batch.rules.first_competing()), source.rows.moved().merged()
         # A first fill in a pause, as at discharge from a hospital, starts the clock although its days are not measured.
         unpaused = batch.rules.after([rule for rule in batch.plan.rules_for(None) if rule.kind != "pause"])
-        first = supplied.between(unpaused.first_tick()).first_tick()
+        first = batch.rules.entry if self.from_entry else supplied.between(unpaused.first_tick()).first_tick()
+        if self.carry_over_pauses:
+            supplied = supply_carried_over(batch.records.rows[self.section], source.section, _pauses(batch))
         measured = batch.select(population.between(first, later(first, self.within)), self.where)
         tallies = {"cells": self._cells(batch, measured, measured.inside(supplied))}
         if self.episodes:
@@ -154,6 +182,12 @@ class _Coverage:
             adherent_persons=(days * self.threshold.denominator >= time * self.threshold.numerator).cast(pl.Int64),
         )
         return Tally(tuple(keys), summed(rows, keys))
+
+
+def _pauses(batch: Batch) -> Spans:
+    rules = (rule for rule in batch.plan.rules_for(None) if rule.kind == "pause")
+    pauses = reduce(Spans.union, (batch.records.period_sources[rule.section].periods for rule in rules))
+    return pauses.between(stop=batch.records.recorded.last_stop())
 
 
 def _episodes(batch: Batch, episodes: Spans, measured: Spans) -> Tally:

@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 
 from persontime.cohort.batch import Batch
-from persontime.cohort.checks import dates_as_numbers, partial_dates, periodic_rows
+from persontime.cohort.checks import dates_as_numbers, eligibility, partial_dates, periodic_rows
 from persontime.cohort.loading.inputs import Inputs
 from persontime.cohort.plan import Plan
 from persontime.cohort.tallies import Tally
@@ -19,7 +19,12 @@ from persontime.study.exposures import PeriodsExposure
 
 _SCHEMA = pl.Schema({"topic": pl.String, "subject": pl.String, "name": pl.String, "count": pl.Int64})
 # Each of these modules has `count`, which gives named counts on its subjects, and `warnings`, which takes their sums.
-_CHECKS = {"periodic_rows": periodic_rows, "dates_as_numbers": dates_as_numbers, "partial_dates": partial_dates}
+_CHECKS = {
+    "periodic_rows": periodic_rows,
+    "dates_as_numbers": dates_as_numbers,
+    "partial_dates": partial_dates,
+    "eligibility": eligibility,
+}
 
 # What comes before the count, and what after.
 _WORDS = {

@@ -6,6 +6,7 @@ import numpy as np
 import polars as pl
 
 from persontime.cohort.batch import Batch
+from persontime.cohort.individuals.evidence import covariate_records, defining_records, exclusions
 from persontime.cohort.ledger.booking import RECORDED, booked_records, booked_time
 from persontime.cohort.splits.split import Split
 from persontime.cohort.tallies import PERSON, START, STOP, Tallies, Tally
@@ -16,12 +17,16 @@ KEY = PERSON
 
 
 def gather_accounts(ids: Sequence[str], splits: Sequence[Split], batch: Batch) -> Tallies:
-    """The `persons`, `stretches` and `records` of those in a batch who have these ids. Times are ticks."""
+    """The tables that explain those in a batch who have these ids. Times are ticks."""
     chosen = batch.ids.cast(pl.String).is_in(ids).fill_null(False).to_numpy()
     if not chosen.any():
         return {}
+    facts: dict[str, object]
     facts = {"birth": batch.records.people.birth, "entry": batch.rules.entry, "invalid": batch.records.faults.invalid}
+    facts |= {"eligible": batch.rules.covariates.entry, "exclusion": exclusions(batch)}
     frames = {
+        "covariates": list(covariate_records(batch, chosen)),
+        "definitions": list(defining_records(batch, chosen)),
         "persons": [pl.DataFrame({"id": batch.ids, **facts}).filter(chosen)],
         "stretches": [part for outcome in batch.plan.ledgers for part in _stretches(batch, chosen, outcome, splits)],
         "records": [part for outcome in batch.plan.design.outcomes for part in _records(batch, chosen, outcome)],

@@ -8,9 +8,9 @@ import numpy as np
 import polars as pl
 
 from persontime.cohort.levels import factorize
-from persontime.cohort.records.rows import SectionRows
+from persontime.cohort.records.rows import InvalidRecords, SectionRows
 from persontime.cohort.timeline import Timeline
-from persontime.engine.arrays import NEVER, Ints, later
+from persontime.engine.arrays import NEVER, Ints, firsts, later
 from persontime.engine.ordering import order_by_person
 from persontime.engine.spans import Spans
 from persontime.engine.supply import use_begins
@@ -80,6 +80,24 @@ class CoveredPeriods:
         rows = Spans(self.rows.size, self.rows.person, later(self.rows.start, lag), later(self.rows.stop, lag))
         pieces = rows.cut(self.periods, outside=False)
         return pieces.spans, self.dose[pieces.parent]
+
+
+def supply_carried_over(rows: SectionRows, section: Periods, pauses: Spans) -> Spans:
+    """The time with a supply in hand, if none is used in the pauses, which are disjoint and have an end.
+
+    The fills are used up on a clock that stands still in a pause.
+    """
+    rows = replace(rows, faults=InvalidRecords(rows.faults.invalid.copy()))
+    running = Spans.one_each(pauses.size).outside(pauses)
+    stopped = np.where(firsts(running.person), running.start, np.roll(running.stop, 1))
+    paused = np.cumsum(running.start - stopped)
+    paused -= paused[running.offsets[running.person]]
+    filled = rows.ticks("start")
+    stretch = replace(running, start=stopped).locate(rows.person, filled)
+    in_hand, _ = _refills(rows, section, np.maximum(filled, running.start[stretch]) - paused[stretch], None)
+    on_the_clock = replace(running, start=running.start - paused, stop=running.stop - paused)
+    spans, _, stretch = in_hand.moved().merged().cut(on_the_clock, outside=False)
+    return replace(spans, start=spans.start + paused[stretch], stop=spans.stop + paused[stretch])
 
 
 def _supplies(rows: SectionRows, section: Periods) -> Ints:

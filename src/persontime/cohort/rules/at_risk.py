@@ -81,7 +81,8 @@ class Rules:
         until = later(read.recovered, NEVER if for_ever else self._timeline.duration(section.clean_window))
         events = read.copies if section.same_day == "each" else np.ones_like(read.copies)
         records = Spans(self._records.size, read.person, self._timeline.ends(read.at), until, events)
-        return follow(population, records, repeat=section.repeat, restart=section.restart)
+        follow_up = follow(population, records, repeat=section.repeat, restart=section.restart)
+        return follow_up.keeping_time() if section.keep_time else follow_up
 
     def apply(self, rule: Rule, spans: Spans) -> Spans:
         """What one rule leaves of some time."""

@@ -7,9 +7,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from persontime.errors import StudyError, did_you_mean
+from persontime.report.attrition import attritions
 from persontime.report.plots.bands import ordered_columns
 from persontime.report.plots.canvas import nothing_to_draw
-from persontime.report.plots.diagrams import MOST_STATES, flow_diagram, state_diagram, states_of
+from persontime.report.plots.diagrams import MOST_STATES, flow_chart, flow_diagram, state_diagram, states_of
 from persontime.report.plots.epidemic import epidemic_curve
 from persontime.report.plots.forest import MOST_ROWS, forest
 from persontime.report.plots.incidence import cumulative_incidence
@@ -28,6 +29,7 @@ _NEEDS = {
     "cumulative_incidence": "a table that has a curve of risk",
     "states": f"a table of moves between at most {MOST_STATES} states",
     "flow": "the ledger",
+    "persons": "a ledger with persons_left",
     "forest": "a table of estimates",
 }
 
@@ -58,7 +60,9 @@ def kinds(contents: Contents, name: str) -> dict[str, Drawing]:
     """The ways in which a table can be drawn, the best first."""
     plots = contents.tables[name].shape.plots
     if "flow" in plots:
-        return {"flow": partial(flow_diagram, contents)}
+        return {"flow": partial(flow_diagram, contents)} | (
+            {"persons": partial(flow_chart, contents)} if attritions(contents, 1) else {}
+        )
     measure = measure_of(contents.view(name))
     if measure is None:
         return {}

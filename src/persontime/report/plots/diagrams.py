@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import FancyArrowPatch
 from matplotlib.text import Text
 
+from persontime.report.attrition import attritions
 from persontime.report.flow import Box, flows
 from persontime.report.plots.canvas import BLUE, INK, QUIET, SMALL, Canvas, plain, titled
 from persontime.result.contents import Contents
@@ -20,6 +21,8 @@ MOST_STATES = 8
 _MOST_PANELS = 4
 _TINT, _WASH = "#e8f2f9", "#f4f6f8"
 _BEND = 0.16
+# Where the line of a flow chart runs, as a share of the panel's width.
+_TRUNK = 0.34
 
 
 def flow_diagram(contents: Contents, ax: Axes | None) -> Figure:
@@ -41,6 +44,41 @@ def flow_diagram(contents: Contents, ax: Axes | None) -> Figure:
             canvas.note(said)
     canvas.note_omitted(len(drawn), contents.tables["ledger"].frame["outcome"].n_unique(), "outcomes")
     return canvas.finished()
+
+
+def flow_chart(contents: Contents, ax: Axes | None) -> Figure:
+    """From the persons with recorded time to those at risk and their groups, with a panel for each outcome."""
+    charts = attritions(contents, _MOST_PANELS)
+    rows = max(max(len(chart.steps), 1) + 1 + bool(chart.groups) for chart in charts)
+    canvas = Canvas(ax, 0.4 + 0.95 * rows, len(charts))
+    for axes, chart in zip(canvas.axes, charts, strict=True):
+        axes.set(xlim=(0, 1), ylim=(rows - 0.6, -0.4))
+        axes.set_axis_off()
+        above = _box(axes, _TRUNK, 0, _persons("With recorded time", chart.recorded), "white", QUIET, "center")
+        last = max(len(chart.steps), 1)
+        for y, step in enumerate(chart.steps, start=1):
+            aside = _box(axes, 0.52, y - 0.5, _persons(step.reason, step.left_out), _WASH, QUIET, "left")
+            _arrow(axes, (_TRUNK, y - 0.5), (0.53, y - 0.5), None, aside)
+            if y < last:
+                below = _box(axes, _TRUNK, y, _persons("", step.remaining), "white", QUIET, "center")
+                _arrow(axes, (_TRUNK, y - 1), (_TRUNK, y), above, below)
+                above = below
+        end = _box(axes, _TRUNK, last, _persons("At risk", chart.at_risk), _TINT, BLUE, "center")
+        _arrow(axes, (_TRUNK, last - 1), (_TRUNK, last), above, end)
+        for place, (group, count) in enumerate(chart.groups.items()):
+            width = min(1 / len(chart.groups), _TRUNK)
+            x = max(_TRUNK - width * len(chart.groups) / 2, 0) + width * (place + 0.5)
+            text = _persons(group, count, int(width * 50))
+            _arrow(axes, (_TRUNK, last), (x, last + 1), end, _box(axes, x, last + 1, text, _TINT, BLUE, "center"))
+        titled(axes, top=chart.outcome or "")
+    for said in dict.fromkeys(said for chart in charts for said in (*chart.before, *chart.after)):
+        canvas.note(said)
+    canvas.note_omitted(len(charts), contents.tables["ledger"].frame["outcome"].n_unique(), "outcomes")
+    return canvas.finished()
+
+
+def _persons(title: str, count: int, width: int = 26) -> str:
+    return f"{plain(title, width, 2)}\n{counted(count, 'persons')}".strip()
 
 
 def _lines(box: Box) -> str:

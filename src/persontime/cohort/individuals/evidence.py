@@ -1,0 +1,53 @@
+"""The records behind single persons' covariates and defined events. Times are ticks."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import polars as pl
+
+from persontime.cohort.batch import Batch
+from persontime.engine.arrays import NEVER, Mask
+
+_NO_TEXT = pl.lit(None, pl.String)
+
+
+def exclusions(batch: Batch) -> pl.Series:
+    """The first exclusion that is true of each person."""
+    covariates = batch.rules.covariates
+    each = (pl.when(covariates.excluded(name)).then(pl.lit(name)) for name in batch.plan.design.exclude)
+    return pl.select(pl.coalesce(*each, pl.repeat(None, batch.size, dtype=pl.String))).to_series()
+
+
+def covariate_records(batch: Batch, chosen: Mask) -> Iterator[pl.DataFrame]:
+    """For each covariate of those who enter, a row for each record behind it, or one row if there is none."""
+    covariates = batch.rules.covariates
+    entered = np.flatnonzero(chosen & (covariates.entry < NEVER))
+    for name, planned in batch.plan.covariates.items():
+        rows = pl.DataFrame({"person": entered, "value": _as_text(covariates[name].gather(entered))})
+        if moments := batch.records.moments.get(section := f"covariates.{planned.section}"):
+            behind = covariates.records_behind(name)
+            behind = behind[chosen[moments.person[behind]]]
+            records = pl.DataFrame({"person": moments.person[behind], "at": moments.at[behind]})
+            read = batch.records.rows[section].frame if section in batch.records.rows else pl.DataFrame()
+            held = [_as_text(read[key].gather(moments.row[behind])) for key in ("value", "code") if key in read]
+            rows = rows.join(records.with_columns(recorded=held[0] if held else _NO_TEXT), on="person", how="left")
+        else:
+            rows = rows.with_columns(at=pl.lit(None, pl.Int64), recorded=_NO_TEXT)
+        columns = pl.lit(name).alias("covariate"), "value", pl.col("at").fill_null(NEVER), "recorded"
+        yield rows.select(batch.ids.gather(rows["person"]), *columns)
+
+
+def defining_records(batch: Batch, chosen: Mask) -> Iterator[pl.DataFrame]:
+    """For each event of each `[events]` section, a row for each record that made it."""
+    definitions = batch.records.definitions
+    for name, section in batch.plan.design.events.items():
+        records, _, events = definitions[name]
+        own = np.flatnonzero(chosen[events.person])
+        for ticks in [records.at, *([] if section.unless else definitions.confirming(name))]:
+            rows = pl.DataFrame({"id": batch.ids.gather(events.person[own]), "at": events.at[own]})
+            yield rows.select("id", pl.lit(name).alias("definition"), "at", record=ticks[events.row[own]])
+
+
+def _as_text(values: pl.Series) -> pl.Series:
+    texts = values.cast(pl.String)
+    return texts.str.strip_suffix(".0") if values.dtype.is_float() else texts
