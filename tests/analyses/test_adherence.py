@@ -1,3 +1,4 @@
+import random
 from datetime import date, timedelta
 
 import polars as pl
@@ -104,3 +105,31 @@ def test_a_first_fill_inside_a_pause_starts_the_clock():
 def test_days_after_a_fatal_outcome_are_not_missed():
     death = {"data": pl.DataFrame({"id": ["A"], "at": [day(19)]}), "at": "at", "fatal": True}
     assert adherence([("A", 0, 10)], sections={"outcomes": {"death": death}})["a"]["person_time"][0] == 20
+
+
+@pytest.mark.parametrize("carry", [False, True])
+def test_a_fixed_window_from_entry_agrees_with_taking_one_pill_a_day(carry):
+    dice, persons = random.Random(1), range(40)
+    filled = [(id, dice.randint(-20, 70), dice.randint(1, 15)) for id in persons for _ in range(dice.randint(0, 4))]
+    stays = [(id, day := dice.randint(-20, 70), day + dice.randint(0, 9)) for id in persons for _ in range(id % 4)]
+    wanted = []
+    for id in persons:
+        paused = {day for own, first, last in stays if own == id for day in range(first, last + 1)}
+        entry, in_hand, covered = min(set(range(90)) - paused), 0, set()
+        for day in range(-20, 91):
+            in_hand += sum(supply for own, at, supply in filled if (own, at) == (id, day))
+            if in_hand and not (carry and day in paused):
+                in_hand, covered = in_hand - 1, covered | {day}
+        window = set(range(entry, entry + 60)) - paused
+        wanted.append((id, len(window), len(window & covered)))
+    keys = {"start": "entry", "within": "60 days", "carry_over_pauses": carry, "by": "id", "unit": "days"}
+    study = {
+        "time": {"unit": "days", "counting": "inclusive"},
+        "persons": {"data": pl.DataFrame({"id": persons}), "id": "id", "entry": 0, "exit": 90},
+        "pause": {"ward": {"data": pl.DataFrame(stays, ["id", "a", "b"], orient="row"), "start": "a", "end": "b"}},
+        "exposures": {
+            "drug": {"data": pl.DataFrame(filled, ["id", "a", "n"], orient="row"), "start": "a", "supply": "n"}
+        },
+        "analyses": {"pdc": {"kind": "adherence", "exposure": "drug"} | keys},
+    }
+    assert persontime.run(study)["pdc"].select("id", "person_time", "covered_time").rows() == wanted

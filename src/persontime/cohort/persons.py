@@ -7,7 +7,7 @@ from functools import partial
 import polars as pl
 
 from persontime.cohort.batch import Batch, Job
-from persontime.cohort.checks.backdating import backdating_warnings
+from persontime.cohort.checks.definitions import definition_warnings
 from persontime.cohort.checks.invalid_records import judge_faults, judge_links
 from persontime.cohort.checks.look_ahead import look_ahead_warnings
 from persontime.cohort.checks.remarks import remarks, tally_remarks
@@ -69,7 +69,7 @@ class PersonCohort(Cohort):
         notes = self._judged(totals)
         ledger = ledger_table(totals[_LEDGER], dict(totals[LINKS].select("section", "unknown").rows()), self.plan)
         notes += remarks(totals[_REMARKS], ledger, self.plan, self.inputs)
-        notes += [*backdating_warnings(self.design), *look_ahead_warnings(self, self.inputs, uses)]
+        notes += [*definition_warnings(self.design), *look_ahead_warnings(self, self.inputs, uses)]
         return Accounts(totals, ledger, notes, steps_table(totals[_STEPS], self.design))
 
     def close(self) -> None:

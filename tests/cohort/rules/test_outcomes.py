@@ -103,3 +103,10 @@ def test_every_column_of_at_gives_events_to_the_person_of_its_row():
 def test_a_table_of_one_row_may_have_several_columns_of_at_and_an_empty_one_is_no_record():
     study = wide("entry,exit,a,b\n0,10,,4", time={"unit": "days"}, outcomes={"flu": {"at": ["a", "b"]}})
     assert booked(persontime.run(study)) == {"recorded": (10, 1), "after_event": (6, 0), "at_risk": (4, 1)}
+
+
+def test_a_clean_window_that_keeps_its_time_blocks_only_events():
+    person = Person(events=["2019-12-30", "2020-01-02", "2020-01-10", "2020-01-12", "2020-01-28"])
+    result = follow(person, repeat=True, clean_window="5 days", keep_time=True)
+    assert result.at_risk == [("2020-01-01", "2020-01-31")]
+    assert [result.ledger[rule] for rule in ("prevalent", "after_event", "at_risk")] == [(0, 1), (0, 1), (31, 2)]
