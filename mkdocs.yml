@@ -40,6 +40,7 @@ nav:
       - how-to/outbreak.md
       - how-to/workplace-smr.md
       - how-to/registry-trends.md
+      - how-to/diabetes-from-claims.md
       - how-to/service-use.md
       - how-to/omop.md
       - how-to/calculators.md

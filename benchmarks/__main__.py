@@ -6,11 +6,12 @@ import platform
 import tempfile
 from pathlib import Path
 
-from benchmarks import claims, lexis, nested_case_control, reading, startup
+from benchmarks import claims, covariates, lexis, nested_case_control, reading, startup
 
 BENCHMARKS = {
     "lexis": lexis.measure,
     "claims": claims.measure,
+    "covariates": covariates.measure,
     "startup": startup.measure,
     "memory": claims.measure_memory,
     "reading": reading.measure,
