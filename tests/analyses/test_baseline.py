@@ -118,6 +118,15 @@ def test_a_difference_or_a_mean_does_not_give_a_small_count_away():
     assert table.filter(variable="n")["mean"].to_list() == [24.5, 74.5]
 
 
+def test_a_standard_deviation_does_not_count_the_few_with_a_rare_score():
+    scores = [0] * 30 + [1] * 18 + [2] * 2 + [0] * 20 + [1] * 20 + [2] * 10
+    persons = pl.DataFrame({"arm": ["a"] * 50 + ["b"] * 50, "score": scores})
+    result = run(persons, {"disclosure": {}}, exposure="arm", variables=["score"])
+    assert result["a"]["mean"].to_list() == pytest.approx([0.44, 0.8])
+    assert result["a"].select(pl.col("sd", "smd").is_null()).rows() == [(True, True), (False, True)]
+    assert "A mean or SD is left out" in str(result)
+
+
 def test_shares_follow_from_rounded_counts():
     persons = pl.DataFrame({"ill": [1] * 13 + [0] * 987})
     assert run(persons, {"disclosure": {"round_to": 10}}, variables=["ill"])["a"]["mean"].to_list() == [0.99, 0.01]

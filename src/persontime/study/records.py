@@ -34,7 +34,7 @@ class DatedRecords(Records):
     """Records whose dates come from a table, or from `[events]` sections."""
 
     events: SomeNames | None = None
-    """The name of an `[events.NAME]` section, or a list of them, in place of a table and its `at` or `start`."""
+    """The name of an `[events.NAME]` section, or a list of them, in place of a table and its column of dates."""
 
     @property
     def has_records(self) -> bool:

@@ -141,6 +141,13 @@ def test_an_unknown_catalog_table_is_named(spark, small):
         persontime.run(small(lambda name, rows: {"spark_table": "nowhere"}), spark=spark)
 
 
+def in_place_of_the_job(monkeypatch, job):
+    # Spark pickles a module's function by its name, so replacing the function itself would not reach the executors.
+    monkeypatch.setattr(
+        runner, "partial", lambda own, *given: partial(job if own is runner._tally_all else own, *given)
+    )
+
+
 def test_an_executor_that_ends_in_the_middle_of_a_task_loses_nothing(spark, small, tmp_path, monkeypatch):
     wanted, marker, test_process = persontime.run(small(local)), str(tmp_path / "ended"), os.getpid()
 
@@ -158,8 +165,7 @@ def test_an_executor_that_ends_in_the_middle_of_a_task_loses_nothing(spark, smal
         executor.send_signal(signal.SIGKILL)
         os._exit(1)
 
-    original = runner._tally_all
-    monkeypatch.setattr(runner, "partial", lambda _, jobs: partial(ending_once, original, jobs))
+    in_place_of_the_job(monkeypatch, partial(ending_once, runner._tally_all))
     found = persontime.run(small(local), spark=spark)
     assert not psutil.pid_exists(int(Path(marker).read_text()))
     assert_identical(found, wanted)
@@ -176,7 +182,7 @@ def test_the_command_line_takes_a_master(spark, tmp_path):
 
 
 def test_a_job_that_fails_on_the_executors_is_a_message(spark, small, monkeypatch):
-    monkeypatch.setattr(runner, "partial", lambda _, jobs: lambda batch: __import__("not_installed_there"))
+    in_place_of_the_job(monkeypatch, lambda jobs, batch: __import__("not_installed_there"))
     with pytest.raises(
         persontime.StudyError, match=r"(?s)Spark could not finish: .*not_installed_there.*every executor"
     ):

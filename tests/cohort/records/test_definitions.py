@@ -52,7 +52,7 @@ def test_explain_shows_the_records_that_made_an_event():
     assert "case: 9 (from 3, 9)" in str(persontime.explain(study({"count": 2, "apart": "5 days"}, [3, 7, 9]), 1))
 
 
-@pytest.mark.parametrize("group", ["exposures", "require", "censor", "covariates"])
+@pytest.mark.parametrize("group", ["exposures", "require", "pause", "censor", "covariates"])
 def test_an_event_that_is_dated_back_earns_one_warning_unless_only_an_outcome_uses_it(group):
     def warnings(dated, **sections):
         return persontime.check(study({"count": 2, "dated": dated}, [3, 30], **sections)).warnings
@@ -61,6 +61,12 @@ def test_an_event_that_is_dated_back_earns_one_warning_unless_only_an_outcome_us
     assert warnings("first") == warnings("known", **user) == []
     (warning,) = warnings("first", **user)
     assert f'[events.case] dated = "first" puts an event before it is known, and [{group}.x] uses it' in warning
+
+
+def test_a_fatal_outcome_that_is_dated_back_ends_the_time_of_others_too_early():
+    outcomes = {"flu": {"events": "case", "fatal": True}, "fall": {"events": "b"}}
+    (warning,) = persontime.check(study({"count": 2, "dated": "first"}, [3, 30], [50], outcomes=outcomes)).warnings
+    assert "and [outcomes.flu] uses it" in warning
 
 
 @pytest.mark.parametrize(

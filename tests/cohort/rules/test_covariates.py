@@ -70,7 +70,11 @@ def test_a_look_back_before_observation_earns_a_warning_with_the_share():
 
 
 def test_records_from_before_entry_show_that_there_is_something_to_look_back_on():
-    assert persontime.check(wide(PEOPLE, covariates={"x": RECENT})).warnings == []
+    quiet = persontime.check(wide(PEOPLE, covariates={"x": RECENT}))
+    assert quiet.warnings == []
+    assert "the records are taken to be complete" in str(quiet)
+    waiting = wide(PEOPLE, covariates={"x": RECENT}, population={"prior_observation": "5 days"})
+    assert "4, or 100%" in persontime.check(waiting).warnings[0]
     assert "looks back" in persontime.check(wide(PEOPLE, covariates={"x": RECENT | {"at": "exit"}})).warnings[0]
 
 
@@ -134,3 +138,22 @@ def test_disclosure_control_leaves_out_the_persons_left_and_the_steps():
     assert "persons_left" not in result.ledger.columns
     assert "definitions" not in result
     assert "withholds them: definitions" in " ".join(result.notes)
+
+
+def test_a_covariate_that_hides_a_column_is_noted():
+    study = wide(PEOPLE, covariates={"bmi": events("2019-12-25")})
+    assert '[covariates.bmi] takes the place of the column "bmi"' in str(persontime.check(study))
+
+
+def test_covariates_of_the_same_records_keep_their_own_measures_and_look_backs():
+    tests = source("id,at,sbp,dbp\n1,2018-01-01,150,\n1,2019-12-01,130,80\n1,2019-12-30,,70\n2,2020-01-05,1,1")
+    each = {
+        "sbp": {"measure": "last", "value": "sbp"},
+        "dbp": {"measure": "mean", "value": "dbp"},
+        "highest": {"measure": "max", "value": "sbp"},
+        "recent": {"measure": "max", "value": "sbp", "within": "365 days"},
+        "visits": {"measure": "count"},
+        "high": {"measure": "count", "where": "sbp > 140"},
+    }
+    covariates = {name: tests | {"at": "at"} | keys for name, keys in each.items()}
+    assert [values(covariates, name)[0] for name in each] == ["130", "75", "150", "130", "3", "1"]

@@ -20,7 +20,7 @@ from persontime.tables.table import EMPTY_LEVEL
 
 # Bins with no more persons than this are divided into single values at once; others by so many bits.
 _FEW_PERSONS, _BITS_AT_ONCE = 1_000_000, 14
-_MOST_LEVELS = 1000
+_MOST_LEVELS, _FEW_VALUES = 1000, 10
 _COLUMNS: dict[str, Any] = {
     **dict.fromkeys(("variable", "level", "level_label", "group", "group_label", "reference"), pl.String),
     **dict.fromkeys(("persons", "missing", "total"), pl.Int64),
@@ -102,14 +102,21 @@ def _as_levels(variable: Variable, tally: pl.DataFrame, key_path: str) -> tuple[
 def _of_number(bins: pl.DataFrame, fine: pl.DataFrame, weighted: bool, least: int) -> list[_Summary]:
     kept, total = _distribution(bins, weighted), int(bins.filter(KEPT)["persons"].sum())
     mean, variance = kept.moments
-    # Where all but a few have one value, the mean would count those few.
-    if 0 < kept.persons - kept.bins["persons"].to_numpy().max(initial=0) < least:
-        mean = variance = math.nan
+    sizes = kept.bins["persons"].to_numpy()
+    # Where all but a few have one value, the mean would count those few. With the SD, it counts each of a few values.
+    mean = math.nan if 0 < kept.persons - sizes.max(initial=0) < least else mean
+    revealing = math.isnan(mean) or (len(sizes) <= _FEW_VALUES and sizes.min() < least)
+    variance = math.nan if revealing else variance
     numbers: dict[str, float] = {"persons": kept.persons, "missing": total - kept.persons, "total": total}
     ranked = _distribution(fine, weighted)
     numbers |= {name: ranked.quantile(share) for name, share in QUARTILES.items()}
     everyone = Distribution(summed(bins.drop_nulls(BIN).select(BIN, "persons", "_sum", "_squares"), [BIN]).sort(BIN))
-    return [_Summary({**numbers, "mean": mean, "sd": math.sqrt(variance)}, everyone.moments[1])]
+    return [
+        _Summary(
+            {**numbers, "mean": mean, "sd": math.sqrt(variance)},
+            math.nan if revealing and least else everyone.moments[1],
+        )
+    ]
 
 
 def _of_category(cells: pl.DataFrame, levels: Sequence[Any]) -> list[_Summary]:

@@ -112,6 +112,8 @@ def _layout(view: TableView) -> Layout:
     headings += ["SMD" if len(columns.compared) == 1 else f"SMD, {group}" for group in columns.compared]
     notes = [f"SMD is the standardized difference from the group {exposure}: {reference}."] * bool(columns.compared)
     notes += ["Counts are of persons. All other numbers are weighted."] * bool(view.keys.get("weights"))
+    if view.study.get("disclosure") and frame.filter(pl.col("median").is_not_null())["sd"].has_nulls():
+        notes.append("A mean or SD is left out where it would count the few persons who have a rare value.")
     return Layout(headings, rows, notes)
 
 

@@ -5,15 +5,12 @@ from collections.abc import Iterator
 from persontime.notes import Note
 from persontime.study.design import Design
 from persontime.study.events import EVER, NamedEvents
-from persontime.study.records import Outcome
+from persontime.study.records import DatedRecords, Outcome
 from persontime.units import offset_in_days
 
 
 def definition_warnings(design: Design) -> Iterator[Note]:
     """On events that are dated back, of which a sample may hold none, and on records that confirm themselves."""
-    users = [
-        (name, section) for name, section in design.event_users() if not isinstance(section, NamedEvents | Outcome)
-    ]
     for name, definition in design.events.items():
         if _finds_itself(definition):
             yield Note.of(
@@ -22,15 +19,39 @@ def definition_warnings(design: Design) -> Iterator[Note]:
                 'To look for another record, leave out its own moment, as in ["1 days", "365 days"], or use count.',
                 warning=True,
             )
-        user = next((user for user, section in users if name in design.events_behind(section)), None)
-        if user and definition.looks_ahead:
-            yield Note.of(
-                "look_ahead",
-                f'[events.{name}] dated = "first" puts an event before it is known, and [{user}] uses it. Persons are '
-                "then chosen or grouped by their future, which biases the rates. Remove dated, so that the event "
-                "comes when its definition is met, and keep the earlier date for outcomes.",
-                warning=True,
-            )
+    for name, user in _dated_back(design).items():
+        yield Note.of(
+            "look_ahead",
+            f'[events.{name}] dated = "first" puts an event before it is known, and [{user}] uses it. Persons are '
+            "then chosen or grouped by their future, which biases the rates. Remove dated, so that the event "
+            "comes when its definition is met, and keep the earlier date for outcomes.",
+            warning=True,
+        )
+
+
+def sections_dated_back(design: Design) -> set[str]:
+    """The sections whose records make the events that earn that warning."""
+    return {
+        f"events.{each}" for name in _dated_back(design) for each in (name, *design.events_behind(design.events[name]))
+    }
+
+
+def _dated_back(design: Design) -> dict[str, str]:
+    """Each definition that looks ahead for something else than an outcome, with a section that uses it."""
+    users = [(name, section) for name, section in design.event_users() if not _may_look_ahead(section, design)]
+    return {
+        name: user
+        for user, section in users[::-1]
+        for name in design.events_behind(section)
+        if design.events[name].looks_ahead
+    }
+
+
+def _may_look_ahead(section: DatedRecords, design: Design) -> bool:
+    """An outcome may, unless it is fatal and so ends the time of others."""
+    if isinstance(section, Outcome):
+        return not (section.fatal and len(design.outcomes) > 1)
+    return isinstance(section, NamedEvents)
 
 
 def _finds_itself(definition: NamedEvents) -> bool:

@@ -11,6 +11,7 @@ from persontime.cohort.plan import Plan
 from persontime.engine.arrays import NEVER, Mask, later
 from persontime.engine.spans import Spans
 from persontime.notes import Note, Private
+from persontime.sources.names import matching
 from persontime.wording import listed, percent
 
 Counts = Mapping[str, Mapping[str, int]]
@@ -27,11 +28,14 @@ def count(batch: Batch) -> Iterator[tuple[str, str, int]]:
         yield within, "entered", int((rules.covariates.entry < NEVER).sum())
         yield within, "short", int(_observed_for_less(batch, batch.timeline.duration(within)).sum())
         start = batch.records.observed.first_tick()
-        for moments in (batch.records.moments[section] for section in sections if not design.observation):
+        reads = {
+            each.read.section for each in batch.plan.covariates.values() if f"covariates.{each.section}" in sections
+        }
+        for moments in (batch.records.moments[section] for section in reads if not design.observation):
             yield within, "earlier", int(((moments.at < start[moments.person]) & (start[moments.person] < NEVER)).sum())
-    for name, (section, _, condition) in batch.plan.covariates.items():
+    for name, (section, _, _, condition) in batch.plan.covariates.items():
         if condition is not None:
-            yield f"covariates.{section}", name, len(rules.covariates.records_behind(name))
+            yield f"covariates.{section}", name, len(rules.covariates.records_behind(name).at)
     for name in design.exclude:
         kept = rules.entry < NEVER
         yield f"exclude.{name}", "unknown", int((rules.covariates.excluded(name).is_null().to_numpy() & kept).sum())
@@ -64,12 +68,18 @@ def warnings(counts: Counts, plan: Plan, inputs: Inputs) -> Iterator[Note]:
     """The warnings and notes that the counts call for."""
     for within, sections in _look_backs(plan).items():
         found = counts[within]
+        subject = f"[{sections[0]}]" + f", like {len(sections) - 1} more," * (len(sections) > 1)
         # With no observation periods, records from before a person's time show that the data reach further back.
-        if found["short"] and not found.get("earlier"):
-            others = f", like {len(sections) - 1} more," * (len(sections) > 1)
+        if found["short"] and found.get("earlier") and not plan.design.population.prior_observation:
             yield Note.of(
                 "look_back",
-                f"[{sections[0]}]{others} looks back {within}. Persons who were not observed for all of that time: ",
+                f"{subject} looks back {within}, and the records are taken to be complete for that time. If some "
+                "persons' records begin later, say when they do under [observation].",
+            )
+        elif found["short"]:
+            yield Note.of(
+                "look_back",
+                f"{subject} looks back {within}. Persons who were not observed for all of that time: ",
                 found["short"],
                 ", or ",
                 Private(percent(found["short"] / found["entered"])),
@@ -77,12 +87,16 @@ def warnings(counts: Counts, plan: Plan, inputs: Inputs) -> Iterator[Note]:
                 f'set prior_observation = "{within}" under [population].',
                 warning=True,
             )
+    for name, covariate in plan.design.covariates.items():
+        if (covariate.has_table or covariate.events) and matching(name, inputs.persons.table.columns):
+            said = f'[covariates.{name}] takes the place of the column "{name}" of {inputs.persons.table.name}.'
+            yield Note.of("covariate", f"{said} To use both, rename the covariate.")
     for section, found in counts.items():
         if section.startswith("covariates."):
             yield from _on_codes(section, found)
         elif section.startswith("exclude.") and found["unknown"]:
             said = f"[{section}] where is neither true nor false of a person with an empty value. Persons kept so: "
-            yield Note.of("exclude", said, found["unknown"], ". To leave them out, add OR NAME IS NULL.")
+            yield Note.of("exclude", said, found["unknown"], ". To leave them out, test that value with IS NULL too.")
         elif section.startswith("require.") and found["ended"] > _MANY * found["followed"]:
             yield Note.of(
                 "require_length",
@@ -98,9 +112,11 @@ def warnings(counts: Counts, plan: Plan, inputs: Inputs) -> Iterator[Note]:
 
 def _on_codes(section: str, records: Mapping[str, int]) -> Iterator[Note]:
     absent = [name for name, count in records.items() if not count]
+    advice = "Check that the data use the same classification. A code that stands for longer ones must end in *."
     if len(absent) == len(records):
-        advice = "Check that the data use the same classification. A code that stands for longer ones must end in *."
         yield Note.of("codes", f"[{section}] codes: no record before entry has any of them. {advice}", warning=True)
     elif absent:
         names = listed(absent[:_MOST_NAMED] + ["more"] * (len(absent) > _MOST_NAMED))
-        yield Note.of("codes", f"[{section}] codes: nobody has a record before entry of ", Private(names), ".")
+        yield Note.of(
+            "codes", f"[{section}] codes: nobody has a record before entry of ", Private(names), f". {advice}"
+        )

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from persontime.cohort.checks.dating import STARTS, ColumnUse, readings_of
+from persontime.cohort.checks.definitions import sections_dated_back
 from persontime.cohort.checks.erasure import Erasure
 from persontime.cohort.cohort import Cohort, SplitUse
 from persontime.cohort.loading.inputs import PERSONS, Inputs
@@ -40,6 +41,8 @@ def look_ahead_warnings(cohort: Cohort, inputs: Inputs, uses: Sequence[SplitUse]
     notes: dict[str, Note] = {}
     for change in changes:
         cause = test.cause(change)
+        if cause.section in sections_dated_back(cohort.design):
+            continue
         # A share would give away a small count.
         extent = [] if cohort.design.disclosure else test.extent(change.spans)
         notes.setdefault(cause.key_path, _warning(cause, change.verb, extent, inputs, test.erasure))
@@ -69,10 +72,9 @@ class _Comparison:
             for count, rule in enumerate([Rule("recorded"), *rules] if len(left) else []):
                 changed = self._differing(self._after(rules[:count])).inside(left)
                 left = left.where(~np.isin(left.person, changed.person))
-                sections = (
-                    (f"[{rule.section}]", f"[population] {rule.name}") if count else ("[persons]", "[observation]")
-                )
-                readings = [r for r in self.readings if r.key_path.startswith(sections) and r.key != "by"]
+                own = [rule.section] if count else [PERSONS, "observation"]
+                starts = (f"[population] {rule.name}", *(f"[{section}]" for section in self._with_events(own)))
+                readings = [r for r in self.readings if r.key_path.startswith(starts) and r.key != "by"]
                 yield _Change(changed, readings, "chosen")
 
     def of_levels(self, uses: Sequence[SplitUse]) -> Iterator[_Change]:
@@ -115,6 +117,12 @@ class _Comparison:
             return [f" In a sample, it touches about {shares}"]
         return [" Persons affected: ", int(persons), ", with ", time, f" person-{timeline.unit}, or {shares}"]
 
+    def _with_events(self, sections: list[str]) -> list[str]:
+        """These, and the `[events]` sections that they use."""
+        design = self.cohort.design
+        users = (user for name, user in design.event_users() if name in sections)
+        return sections + [f"events.{name}" for user in users for name in design.events_behind(user)]
+
     def _after(self, rules: Sequence[Rule]) -> Spans:
         spans = self.batch.rules.after(rules)
         return spans.where(self.counted[spans.person])
@@ -134,8 +142,11 @@ class _Comparison:
         track, name = self.batch.coding(split).track, (split.original if isinstance(split, Compared) else split).name
         known = label(spans.between(self.tested.start, self.tested.stop), [track])
         both = label(self._real(spans), [Steps(self._as_known(known.spans), known.values[0], otherwise=-1), track])
-        readings = [reading for reading in self.readings if reading.section.split(".")[1:2] == [name]]
-        if name not in [*declared_splits(self.cohort.design), *self.cohort.plan.covariates]:
+        design, covariate = self.cohort.design, self.cohort.plan.covariates.get(name)
+        sources = [*design.record_sources(), *design.event_users()]
+        own = [covariate.read.section] if covariate else [each for each, _ in sources if each.split(".")[1:2] == [name]]
+        readings = [reading for reading in self.readings if reading.section in self._with_events(own)]
+        if not covariate and name not in declared_splits(design):
             columns = self.cohort.table.columns_in(name)
             key_path += "" if columns == [name] else f': "{name}"'
             readings = [ColumnUse(key_path, PERSONS, "by", column) for column in columns]

@@ -24,13 +24,13 @@ def covariate_records(batch: Batch, chosen: Mask) -> Iterator[pl.DataFrame]:
     entered = np.flatnonzero(chosen & (covariates.entry < NEVER))
     for name, planned in batch.plan.covariates.items():
         rows = pl.DataFrame({"person": entered, "value": _as_text(covariates[name].gather(entered))})
-        if moments := batch.records.moments.get(section := f"covariates.{planned.section}"):
+        if (section := planned.read.section) in batch.records.moments:
             behind = covariates.records_behind(name)
-            behind = behind[chosen[moments.person[behind]]]
-            records = pl.DataFrame({"person": moments.person[behind], "at": moments.at[behind]})
-            read = batch.records.rows[section].frame if section in batch.records.rows else pl.DataFrame()
-            held = [_as_text(read[key].gather(moments.row[behind])) for key in ("value", "code") if key in read]
-            rows = rows.join(records.with_columns(recorded=held[0] if held else _NO_TEXT), on="person", how="left")
+            behind = behind.take(np.flatnonzero(chosen[behind.person]))
+            field = planned.read.value or planned.read.code
+            recorded = _as_text(batch.records.rows[section].frame[field].gather(behind.row)) if field else _NO_TEXT
+            records = pl.DataFrame({"person": behind.person, "at": behind.at}).with_columns(recorded=recorded)
+            rows = rows.join(records, on="person", how="left")
         else:
             rows = rows.with_columns(at=pl.lit(None, pl.Int64), recorded=_NO_TEXT)
         columns = pl.lit(name).alias("covariate"), "value", pl.col("at").fill_null(NEVER), "recorded"

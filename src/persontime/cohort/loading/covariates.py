@@ -9,6 +9,7 @@ import polars as pl
 from persontime.cohort.levels import level_type
 from persontime.cohort.loading.fields import column_field
 from persontime.cohort.loading.inputs import Inputs
+from persontime.cohort.loading.shared_reads import CovariateRead
 from persontime.errors import StudyError
 from persontime.sources import Field, Reader, SourceTable, names_in
 from persontime.sources.names import column_named, matching
@@ -26,6 +27,7 @@ class PlannedCovariate(NamedTuple):
 
     section: str
     dtype: pl.DataType
+    read: CovariateRead
     condition: int | None = None
 
 
@@ -88,15 +90,16 @@ class CovariatePlanner:
             types[name] = computed(full_name) if full_name in self._trees else self._type(own, condition, inputs)
             if section.breaks and not types[name].is_numeric():
                 raise StudyError(f"[{full_name}] breaks: only a number can be banded. Remove breaks.")
-            covariates[name] = PlannedCovariate(own, types[name], condition)
+            read = inputs.covariates.get(full_name, CovariateRead(full_name))
+            covariates[name] = PlannedCovariate(own, types[name], read, condition)
         for name in self._design.exclude:
             computed(f"exclude.{name}")
         return CovariatePlan(covariates, computations, self._codes)
 
     def _type(self, name: str, condition: int | None, inputs: Inputs) -> pl.DataType:
         section, codes = self._design.covariates[name], self._codes.get(f"covariates.{name}")
-        if section.value is not None:
-            dtype = level_type(inputs[f"covariates.{name}"].schema["value"])
+        if (read := inputs.covariates.get(f"covariates.{name}")) and read.value:
+            dtype = level_type(inputs[read.section].schema[read.value])
             return pl.Float64() if dtype.is_numeric() and section.measure in ("last", "mean") else dtype
         fractions = codes and condition is None and any(weight % 1 for weight in codes.weights.values())
         return pl.Float64() if fractions else pl.Int64()

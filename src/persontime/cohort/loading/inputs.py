@@ -9,9 +9,11 @@ from typing import Self
 import polars as pl
 
 from persontime.cohort.loading.fields import IN_POPULATION, fields_of, person_fields, record_fields
+from persontime.cohort.loading.shared_reads import CovariateRead, SharedReads
 from persontime.errors import StudyError
 from persontime.sources import Field, Reader, SourceTable, reading
 from persontime.sources.names import column_named
+from persontime.study.covariates import Covariate
 from persontime.study.design import Design
 from persontime.study.records import Records
 
@@ -55,6 +57,8 @@ class Inputs:
 
     persons: Input
     records: Mapping[str, Input]
+    # Where the records are of each covariate that reads a table.
+    covariates: Mapping[str, CovariateRead]
 
     @classmethod
     def open(
@@ -66,16 +70,22 @@ class Inputs:
         fields = own_id | person_fields(design.persons, columns) | dict(further)
         if design.population.where:
             fields[IN_POPULATION] = Field("condition", design.population.where, "population.where")
-        records = {}
+        records, covariates = {}, SharedReads()
         for section, given in design.record_sources():
+            if isinstance(given, Covariate):
+                covariates.add(section, given)
+        for section, given in design.record_sources():
+            if isinstance(given, Covariate) and section not in covariates.fields:
+                continue
+            own = covariates.fields.get(section) or record_fields(given)
             source = given.with_table_of(design.persons) if given.stack and not given.has_table else given
             if source.has_table:
                 ids = {"id": Field("id", _id_column(source, design.persons.id, section), "id")}
-                records[section] = Input(section, source, reader.open(source, section), ids | record_fields(source))
+                records[section] = Input(section, source, reader.open(source, section), ids | own)
             else:
                 shared = table.for_section(source, section)
-                records[section] = Input(section, source, shared, own_id | record_fields(source))
-        return cls(Input(PERSONS, design.persons, table, fields), records)
+                records[section] = Input(section, source, shared, own_id | own)
+        return cls(Input(PERSONS, design.persons, table, fields), records, covariates.reads)
 
     @property
     def own_tables(self) -> frozenset[str]:

@@ -17,7 +17,7 @@ from persontime.study.events import EVER, NamedEvents
 
 
 class Definition(NamedTuple):
-    """What each step of a definition made. The `row` of an event is the place of its record among the `records`."""
+    """What each step of a definition made. The `row` of an event is the index of its record among the `records`."""
 
     records: Moments
     # The indexes of the records that meet the condition.
@@ -56,7 +56,7 @@ class Definitions:
 
     def _defined(self, name: str, section: NamedEvents) -> Definition:
         given = self.union(section.events) if section.events else self._read[f"events.{name}"]
-        records = _taken(given, np.flatnonzero(firsts(given.person, given.at)))
+        records = given.take(np.flatnonzero(firsts(given.person, given.at)))
         found = (self._confirming(section, records) or [records.at])[-1]
         meets = found == NEVER if section.unless else found < NEVER
         if section.unless:
@@ -65,7 +65,7 @@ class Definitions:
         kept = np.flatnonzero(meets & (at < NEVER))
         events = _distinct(records.size, records.person[kept], at[kept], kept)
         return Definition(
-            records, kept, _taken(events, np.flatnonzero(firsts(events.person))) if section.first else events
+            records, kept, events.take(np.flatnonzero(firsts(events.person))) if section.first else events
         )
 
     def _confirming(self, section: NamedEvents, records: Moments) -> list[Ints]:
@@ -83,10 +83,8 @@ class Definitions:
 
     def _window(self, section: NamedEvents) -> tuple[int, int]:
         assert section.window
-        low, high = section.window
-        return -NEVER if low == EVER else self._timeline.offset(low), NEVER if high == EVER else self._timeline.offset(
-            high
-        )
+        (low, high), offset = section.window, self._timeline.offset
+        return -NEVER if low == EVER else offset(low), NEVER if high == EVER else offset(high)
 
 
 @dataclass(frozen=True)
@@ -97,14 +95,10 @@ class _DefinedRows(SectionRows):
         return self.frame[name].to_numpy()
 
 
-def _taken(moments: Moments, indexes: Ints) -> Moments:
-    return Moments(moments.size, moments.person[indexes], moments.at[indexes], moments.row[indexes])
-
-
 def _distinct(size: int, person: Ints, at: Ints, row: Ints) -> Moments:
     """Sorted moments. Of those that are the same, the one with the lowest row stays."""
-    order = order_by_person(person, size, at, row)
-    return _taken(Moments(size, person[order], at[order], row[order]), np.flatnonzero(firsts(person[order], at[order])))
+    moments = Moments(size, person, at, row).take(order_by_person(person, size, at, row))
+    return moments.take(np.flatnonzero(firsts(moments.person, moments.at)))
 
 
 def _first_from(moments: Moments, person: Ints, tick: Ints) -> Ints:

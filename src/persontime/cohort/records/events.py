@@ -16,7 +16,7 @@ from persontime.study.records import Outcome
 
 @dataclass(frozen=True, eq=False)
 class Moments:
-    """Events sorted by person and time, with the row of each."""
+    """Events with the row of each. They are sorted by person and time, unless they come from `unsorted`."""
 
     size: int
     person: Ints
@@ -26,13 +26,24 @@ class Moments:
     @classmethod
     def read(cls, rows: SectionRows, tie: Ints | None = None) -> Self:
         """The events of every `at` column. Those of one moment are in the order of their rows' `tie`."""
+        return cls.unsorted(rows).sorted(tie)
+
+    @classmethod
+    def unsorted(cls, rows: SectionRows) -> Self:
+        """The events of every `at` column."""
         columns = [rows.ticks(name) for name in rows.names("at")]
         at = np.concatenate(columns)
         happened = np.flatnonzero(at < NEVER)
         at, row = at[happened], happened % max(len(rows.person), 1) if len(columns) > 1 else happened
-        person, size = rows.person[row], len(rows.faults.invalid)
-        order = order_by_person(person, size, at, None if tie is None else tie[row])
-        return cls(size, person[order], at[order], row[order])
+        return cls(len(rows.faults.invalid), rows.person[row], at, row)
+
+    def sorted(self, tie: Ints | None = None) -> Self:
+        """In order of person and time, and then of their rows' `tie`."""
+        return self.take(order_by_person(self.person, self.size, self.at, None if tie is None else tie[self.row]))
+
+    def take(self, indexes: Ints | slice) -> Self:
+        """Some of them."""
+        return type(self)(self.size, self.person[indexes], self.at[indexes], self.row[indexes])
 
 
 @dataclass(frozen=True, eq=False)

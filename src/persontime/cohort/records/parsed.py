@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from persontime.cohort.levels import factorize
 from persontime.cohort.loading.fields import IN_POPULATION, column_field
 from persontime.cohort.loading.inputs import PERSONS
 from persontime.cohort.loading.partition import RawBatch
@@ -32,7 +31,7 @@ class ParsedRecords:
             self.rows[name] = SectionRows(
                 name, frame, frame[PERSON].to_numpy().astype(np.int64), plan.timeline, self.faults
             )
-        sources = [(self.rows[name], section) for name, section in plan.design.record_sources()]
+        sources = [(self.rows[name], section) for name, section in plan.design.record_sources() if name in self.rows]
         self.people = People.read(self.rows[PERSONS], given.repeated, sources, observed=bool(plan.design.observation))
         if plan.design.population.where:
             # Read now, so that a value that cannot be read makes its person invalid before any time is counted.
@@ -68,9 +67,11 @@ class ParsedRecords:
             self.outcomes[rows.section] = OutcomeRecords.read(rows, section)
         elif isinstance(section, ValuesExposure):
             self.values[rows.section] = Values.read(rows, section)
-        elif isinstance(section, Covariate) and rows.names("value"):
-            # In order of value, so that a sum does not depend on the order of the rows.
-            self.moments[rows.section] = Moments.read(rows, tie=factorize(rows.values("value"), ordered=True)[0])
+        elif isinstance(section, Covariate):
+            # Most of them come after entry, and so need no sorting.
+            self.moments[rows.section] = Moments.unsorted(rows)
+            for name in rows.names("value"):
+                rows.values(name)
         else:
             self.moments[rows.section] = Moments.read(rows)
             if isinstance(section, States):

@@ -7,7 +7,9 @@ import polars as pl
 
 from persontime.cohort.levels import factorize
 from persontime.cohort.loading.inputs import PERSONS
+from persontime.cohort.loading.shared_reads import CovariateRead
 from persontime.cohort.plan import Plan
+from persontime.cohort.records.events import Moments
 from persontime.cohort.records.parsed import ParsedRecords
 from persontime.engine.arrays import NEVER, Ints, firsts, zeros
 from persontime.engine.ordering import order_by_group
@@ -27,6 +29,8 @@ class Covariates:
         self._plan, self._records, self._timeline, self.entry = plan, records, plan.timeline, entry
         self._never = np.flatnonzero(entry >= NEVER)
         self._values: dict[str, pl.Series] = {}
+        self._earlier: dict[CovariateRead, Moments] = {}
+        self._look_backs: dict[tuple[CovariateRead, str | None, bool], Moments] = {}
         self._by_condition: dict[str, list[Ints]] = {}
 
     def __getitem__(self, name: str) -> pl.Series:
@@ -41,16 +45,17 @@ class Covariates:
         """Whether an exclusion's condition is true of each person. It is empty where that is unknown."""
         return self._computed(f"exclude.{name}") & pl.Series(self.entry < NEVER)
 
-    def records_behind(self, name: str) -> Ints:
-        """The indexes, among the moments of its section, of the records that a covariate is measured from."""
-        own, _, condition = self._plan.covariates[name]
-        if not self._plan.design.covariates[own].codes:
-            return self._in_look_back(own)
-        each = self._conditions(own)
-        return np.unique(np.concatenate(each)) if condition is None else each[condition]
+    def records_behind(self, name: str) -> Moments:
+        """The records that a covariate is measured from. Their `row` is among those of its `read`."""
+        own, _, read, condition = self._plan.covariates[name]
+        seen = self._in_look_back(own, read)
+        if not read.code:
+            return seen
+        each = self._conditions(own, read)
+        return seen.take(np.unique(np.concatenate(each)) if condition is None else each[condition])
 
     def _measured(self, name: str) -> pl.Series:
-        own, _, condition = self._plan.covariates[name]
+        own, _, read, condition = self._plan.covariates[name]
         section = self._plan.design.covariates[own]
         if section.expression is not None:
             return self._computed(f"covariates.{own}")
@@ -58,41 +63,55 @@ class Covariates:
             return self._age() if section.measure == "age" else self._year()
         if section.codes and condition is None:
             return self._score(own, self._plan.covariate_plan.codes[f"covariates.{own}"])
-        moments, chosen = self._records.moments[f"covariates.{own}"], self.records_behind(name)
-        person = moments.person[chosen]
-        if section.measure == "any":
-            found = zeros(moments.size)
-            found[person] = 1
-            return pl.Series(found)
+        records = self.records_behind(name)
+        if read.value:
+            return _summary(section.measure, records, self._field(read, read.value).gather(records.row))
         if section.measure == "count":
-            return pl.Series(np.bincount(person[firsts(person, moments.at[chosen])], minlength=moments.size))
-        values = self._records.rows[f"covariates.{own}"].frame["value"].gather(moments.row[chosen])
-        return _summary(section.measure, person, moments.at[chosen], values, moments.size)
+            return pl.Series(np.bincount(records.person[firsts(records.person, records.at)], minlength=records.size))
+        found = zeros(records.size)
+        found[records.person] = 1
+        return pl.Series(found)
 
-    def _in_look_back(self, name: str) -> Ints:
-        section, moments = self._plan.design.covariates[name], self._records.moments[f"covariates.{name}"]
-        entry = self.entry[moments.person]
-        before = entry - self._timeline.ends(moments.at)
-        seen = (before >= -int(section.entry_day and bool(self._timeline.step))) & (entry < NEVER)
-        if section.within:
-            seen &= before < self._timeline.duration(section.within)
-        if section.value is not None:
-            seen &= self._records.rows[f"covariates.{name}"].frame["value"].is_not_null().to_numpy()[moments.row]
-        return np.flatnonzero(seen)
+    def _field(self, read: CovariateRead, name: str) -> pl.Series:
+        return self._records.rows[read.section].frame[name]
 
-    def _conditions(self, name: str) -> list[Ints]:
-        """The records in the look-back for each condition of a table of codes. Each code is looked up once."""
+    def _in_look_back(self, name: str, read: CovariateRead) -> Moments:
+        section = self._plan.design.covariates[name]
+        key = read, section.within, section.entry_day
+        if key not in self._look_backs:
+            records = self._until_entry(read)
+            before = self.entry[records.person] - self._timeline.ends(records.at)
+            seen = before >= -int(section.entry_day and bool(self._timeline.step))
+            if section.within:
+                seen &= before < self._timeline.duration(section.within)
+            self._look_backs[key] = records.take(np.flatnonzero(seen))
+        return self._look_backs[key]
+
+    def _until_entry(self, read: CovariateRead) -> Moments:
+        """The sorted records up to the moment of entry, less those whose value is empty."""
+        if read not in self._earlier:
+            records, tie = self._records.moments[read.section], None
+            seen = records.at <= np.where(self.entry < NEVER, self.entry, -NEVER)[records.person]
+            if read.value:
+                # In order of value, so that a sum does not depend on the order of the rows.
+                tie = factorize(self._field(read, read.value), ordered=True)[0]
+                seen &= tie[records.row] > 0
+            self._earlier[read] = records.take(np.flatnonzero(seen)).sorted(tie)
+        return self._earlier[read]
+
+    def _conditions(self, name: str, read: CovariateRead) -> list[Ints]:
+        """For each condition of a table of codes, its indexes in the look-back. Each code is looked up once."""
         if name not in self._by_condition:
-            section, seen = f"covariates.{name}", self._in_look_back(name)
-            table, rows = self._plan.covariate_plan.codes[section], self._records.moments[section].row[seen]
-            code, codes = factorize(self._records.rows[section].frame["code"].gather(rows))
+            assert read.code
+            table = self._plan.covariate_plan.codes[f"covariates.{name}"]
+            code, codes = factorize(self._field(read, read.code).gather(self._in_look_back(name, read).row))
             pairs = table.matches(codes).sort("value")
             # A code may count for no condition, or for several.
             each = np.bincount(pairs["value"].to_numpy(), minlength=len(codes))
             record = np.repeat(np.arange(len(code)), each[code])
             pair = np.arange(len(record)) + (np.cumsum(each)[code] - np.cumsum(each[code]))[record]
             order, offsets = order_by_group(pairs["name"].to_numpy()[pair], len(table.weights))
-            self._by_condition[name] = np.split(seen[record[order]], offsets[1:-1])
+            self._by_condition[name] = np.split(record[order], offsets[1:-1])
         return self._by_condition[name]
 
     def _score(self, name: str, table: NamedCodes) -> pl.Series:
@@ -129,21 +148,22 @@ class Covariates:
         return times.dt.year() if times.dtype.is_temporal() else times // 1
 
 
-def _summary(measure: str, person: Ints, at: Ints, values: pl.Series, size: int) -> pl.Series:
-    """The `last`, `mean`, `min` or `max` of each person's values, which are sorted by their moment."""
+def _summary(measure: str, records: Moments, values: pl.Series) -> pl.Series:
+    """The `last`, `mean`, `min` or `max` of the values of each person's records."""
+    person, at = records.person, records.at
     first = np.flatnonzero(firsts(person))
+    sizes = np.diff(first, append=len(person))
     if measure == "last" and len(first):
-        sizes = np.diff(first, append=len(person))
-        latest = at == np.repeat(at[first + sizes - 1], sizes)
+        latest = np.flatnonzero(at == np.repeat(at[first + sizes - 1], sizes))
         # Of different texts at one moment, the last in sort order holds.
-        return _summary("mean" if values.dtype.is_numeric() else "max", person[latest], at, values.filter(latest), size)
+        return _summary("mean" if values.dtype.is_numeric() else "max", records.take(latest), values.gather(latest))
     if measure == "mean" and len(first):
         # Rounded, so that a mean that is exactly a break is not put below it.
-        sums, sizes = np.add.reduceat(values.cast(pl.Float64).to_numpy(), first), np.diff(first, append=len(person))
+        sums = np.add.reduceat(values.cast(pl.Float64).to_numpy(), first)
         values = pl.Series(np.where(sizes > 1, np.round(sums / sizes, 9), sums))
     elif len(first):
         codes, levels = factorize(values, ordered=True)
         values = levels.gather((np.minimum if measure == "min" else np.maximum).reduceat(codes, first))
-    place = np.full(size, len(first))
-    place[person[first]] = np.arange(len(first))
-    return values.extend_constant(None, 1).gather(place)
+    index = np.full(records.size, len(first))
+    index[person[first]] = np.arange(len(first))
+    return values.extend_constant(None, 1).gather(index)

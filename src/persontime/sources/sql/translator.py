@@ -43,6 +43,7 @@ class Translator:
     def __init__(self, frame: pl.LazyFrame, key_path: str) -> None:
         self.frame, self.key_path = frame, key_path
         self._written: dict[tuple[exp.Expr, Kind], str] = {}
+        self._types: dict[str, pl.DataType] = {}
 
     def column(self, name: str, kind: Kind) -> str:
         """SQL for a column, read as this kind."""
@@ -81,7 +82,9 @@ class Translator:
             raise StudyError(f"{self.key_path}: {first_line(error).rstrip(':')}.") from None
 
     def _type(self, sql: str) -> pl.DataType:
-        return self._tried(sql).dtype
+        if sql not in self._types:
+            self._types[sql] = self._tried(sql).dtype
+        return self._types[sql]
 
     def _sql(self, node: exp.Expr, kind: Kind = "value") -> str:
         # A part is tried as several kinds, so the work would otherwise double with each level.
