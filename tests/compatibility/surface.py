@@ -16,6 +16,8 @@ from persontime.report.explanation import Explanation
 
 RECORD = Path(__file__).with_name("surface.txt")
 STUDY = Path(__file__).with_name("format-1") / "study.toml"
+# What has been added since, on the same data.
+ADDITIONS = Path(__file__).with_name("additions") / "study.toml"
 
 
 def signature(name, function):
@@ -82,12 +84,21 @@ def command_line(name, command):
 
 
 def columns():
-    for name, table in persontime.run(STUDY).items():
+    for name, table in (each for study in (STUDY, ADDITIONS) for each in persontime.run(study).items()):
         yield from (f"column {name}.{column}" for column in table.columns)
 
 
 def surface():
     return {*python(), *study_keys(), *command_line("persontime", typer.main.get_command(app)), *columns()}
+
+
+def is_eased(line, now):
+    """Whether a line is gone only because something that was required has gained a default."""
+    subject, _, needed = line.partition(" needs ")
+    if not needed:
+        return any(each.startswith(f"{line} = ") for each in now)
+    still = [each.partition(" needs ")[2] for each in now if each.startswith(f"{subject} needs ")]
+    return any({*each.split(", ")} <= {*needed.split(", "), "nothing"} for each in still)
 
 
 def recorded():

@@ -2,7 +2,7 @@
 
 import polars as pl
 import pytest
-from compatibility.surface import STUDY, recorded, surface
+from compatibility.surface import ADDITIONS, STUDY, is_eased, recorded, surface
 
 import persontime
 
@@ -15,7 +15,7 @@ def now():
 
 
 def test_nothing_public_is_removed_or_changed(now):
-    assert sorted(recorded() - now) == []
+    assert sorted(line for line in recorded() - now if not is_eased(line, now)) == []
 
 
 def test_whatever_is_public_is_recorded(now):
@@ -24,9 +24,10 @@ def test_whatever_is_public_is_recorded(now):
     )
 
 
-def test_the_stored_study_uses_every_kind_of_analysis():
+def test_the_stored_studies_use_every_kind_of_analysis():
+    text = STUDY.read_text(encoding="utf-8") + ADDITIONS.read_text(encoding="utf-8")
     kinds = {line.rpartition(" ")[2] for line in recorded() if ".kind can be " in line}
-    assert {kind for kind in kinds if f'"{kind}"' not in STUDY.read_text(encoding="utf-8")} == set()
+    assert {kind for kind in kinds if f'"{kind}"' not in text} == set()
 
 
 def test_a_result_folder_of_format_1_opens_whole(tmp_path):

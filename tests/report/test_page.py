@@ -59,7 +59,8 @@ def test_the_numbers_on_the_page_are_those_of_the_tables(page, result):
         rows, table = rows_of(page, name), result[name].head(MOST_ROWS)
         for column in {key for key, kind in table.schema.items() if kind.is_numeric()} - {"age", "p"}:
             shown = [float(row[column].replace(",", "")) if row.get(column) else None for row in rows]
-            assert shown == pytest.approx(table[column].to_list(), rel=0.005), (name, column)
+            wanted = [value if value is None else pytest.approx(value, rel=0.005) for value in table[column]]
+            assert shown == wanted, (name, column)
 
 
 def test_users_text_is_shown_as_typed(page, study, awkward):

@@ -233,4 +233,4 @@ def test_an_interaction_with_a_number_far_from_zero_earns_a_warning(first_year, 
     cells = pl.DataFrame({"year": [0, 1, 2] * 2, "sex": [*"FFFMMM"], "cases": [5, 6, 9, 4, 8, 7], "years": 100})
     section = {"data": cells.with_columns(pl.col("year") + first_year), "events": "cases", "person_time": "years"}
     result = persontime.run({"cells": section, "analyses": {"model": model("year * sex")}})
-    assert any("Center it first" in warning for warning in result.warnings) == warned
+    assert any("subtract a typical value" in warning for warning in result.warnings) == warned

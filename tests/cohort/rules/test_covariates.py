@@ -146,7 +146,8 @@ def test_a_covariate_that_hides_a_column_is_noted():
 
 
 def test_covariates_of_the_same_records_keep_their_own_measures_and_look_backs():
-    tests = source("id,at,sbp,dbp\n1,2018-01-01,150,\n1,2019-12-01,130,80\n1,2019-12-30,,70\n2,2020-01-05,1,1")
+    rows = [("2018-01-01", 150, None), ("2019-12-01", 130, 80), ("2019-12-30", None, 70), ("2020-01-05", 1, 1)]
+    tests = {"data": source(["at", "sbp", "dbp"], rows), "at": "at"}
     each = {
         "sbp": {"measure": "last", "value": "sbp"},
         "dbp": {"measure": "mean", "value": "dbp"},
@@ -155,5 +156,5 @@ def test_covariates_of_the_same_records_keep_their_own_measures_and_look_backs()
         "visits": {"measure": "count"},
         "high": {"measure": "count", "where": "sbp > 140"},
     }
-    covariates = {name: tests | {"at": "at"} | keys for name, keys in each.items()}
+    covariates = {name: tests | keys for name, keys in each.items()}
     assert [values(covariates, name)[0] for name in each] == ["130", "75", "150", "130", "3", "1"]
