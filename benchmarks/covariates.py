@@ -1,4 +1,4 @@
-"""The claims study with 100 covariates from its two files of records, all of them described in a Table 1."""
+"""The claims study with 100 covariates from its two files of records."""
 
 from itertools import product
 from pathlib import Path
@@ -32,10 +32,10 @@ def covariates(folder: Path, as_table: bool) -> tuple[dict[str, Any], list[str]]
 
 
 def with_covariates(folder: str, as_table: bool) -> tuple[float, list[Any]]:
-    """A covariate is computed only if it is used, so a Table 1 uses them all."""
-    study, (sections, names) = claims.study(Path(folder)), covariates(Path(folder), as_table)
-    study["analyses"]["table_1"] = {"kind": "baseline", "variables": names}
-    return ours.run(study | {"covariates": sections})
+    """A covariate is computed only if it is used, so all of them go into an exclusion that is true of nobody."""
+    sections, names = covariates(Path(folder), as_table)
+    exclude = {"nobody": {"where": " OR ".join(f"{name} < 0" for name in names)}}
+    return ours.run(claims.study(Path(folder)) | {"covariates": sections, "exclude": exclude})
 
 
 def measure(folder: Path, scale: float) -> None:

@@ -71,5 +71,15 @@ def test_mistakes_in_several_sections_are_told_at_once():
 
 def test_an_unknown_key_lists_the_keys_of_its_own_section_first_and_whole():
     offered = refusal(wide(PEOPLE, **flu(xyz=1))).partition("Choose from: ")[2].removesuffix(".").split(", ")
-    assert set(offered[:9]) == set(["at", "end", "length", "repeat", "clean_window", "restart", "keep_time", "same_day", "fatal"])
+    assert set(offered[:9]) == {
+        "at",
+        "end",
+        "length",
+        "repeat",
+        "clean_window",
+        "restart",
+        "keep_time",
+        "same_day",
+        "fatal",
+    }
     assert {"file", "where", "date_format"} < set(offered)

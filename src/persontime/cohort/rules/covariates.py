@@ -36,7 +36,8 @@ class Covariates:
     def __getitem__(self, name: str) -> pl.Series:
         """A covariate's value for each person, before any `breaks`."""
         if name not in self._values:
-            values = self._measured(name).cast(self._plan.covariates[name].dtype, strict=False).alias(name)
+            values, dtype = self._measured(name).alias(name), self._plan.covariates[name].dtype
+            values = values if values.dtype == dtype else values.cast(dtype, strict=False)
             values = values.fill_nan(None) if values.dtype.is_float() else values
             self._values[name] = values.scatter(self._never, None) if len(self._never) else values
         return self._values[name]
@@ -115,12 +116,16 @@ class Covariates:
         return self._by_condition[name]
 
     def _score(self, name: str, table: NamedCodes) -> pl.Series:
-        score = np.zeros(len(self.entry))
+        score, persons = (
+            np.zeros(len(self.entry)),
+            {each: self.records_behind(f"{name}_{each}").person for each in table.weights},
+        )
         for condition, weight in table.weights.items():
-            counts = self[f"{name}_{condition}"].fill_null(0).to_numpy() > 0
+            counts = np.zeros(len(score), np.bool_)
+            counts[persons[condition]] = True
             for graver in table.replaced_by.get(condition, ()):
-                counts &= self[f"{name}_{graver}"].fill_null(0).to_numpy() == 0
-            score += weight * counts
+                counts[persons[graver]] = False
+            score[counts] += weight
         return pl.Series(np.round(score, 9))
 
     def _computed(self, section: str) -> pl.Series:

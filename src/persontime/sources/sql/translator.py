@@ -77,7 +77,10 @@ class Translator:
 
     def _tried(self, sql: str) -> pl.Series:
         try:
-            return pl.DataFrame(schema=self.frame.collect_schema()).select(pl.sql_expr(sql)).to_series()
+            named = {
+                name: dtype for name, dtype in self.frame.collect_schema().items() if name.replace('"', '""') in sql
+            }
+            return pl.DataFrame(schema=named).select(pl.sql_expr(sql)).to_series()
         except pl.exceptions.PolarsError as error:
             raise StudyError(f"{self.key_path}: {first_line(error).rstrip(':')}.") from None
 
@@ -265,6 +268,9 @@ class Translator:
             return formulas.days_added(left, operator, right, as_date=first == pl.Date and not has_hours)
         if operator == "/" and first.is_numeric() and one.find(exp.Column) and not other.find(exp.Column):
             return formulas.divided(left, right)
+        if operator in "+-*" and {first, second} <= {pl.Int64(), pl.Float64()}:
+            # Trying each partial sum of a long score would take seconds.
+            self._types[f"({left} {operator} {right})"] = first if first.is_float() else second
         return f"{left} {operator} {right}"
 
     def _quantity(self, node: exp.Expr) -> str:
