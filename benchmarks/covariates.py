@@ -1,5 +1,6 @@
 """The claims study with 100 covariates from its two files of records."""
 
+from functools import partial
 from itertools import product
 from pathlib import Path
 from typing import Any
@@ -44,6 +45,6 @@ def measure(folder: Path, scale: float) -> None:
     files = str(data.claims(folder, persons))
     none = best(2, lambda: function(claims.with_persontime, files))
     for how, as_table in (("with a table of codes", True), ("a section for each", False)):
-        found = function(with_covariates, files, as_table)
+        found = best(2, partial(function, with_covariates, files, as_table))
         require_agreement(found.answer, none.answer, "The study without covariates")
         against_base(f"Claims, {persons:,} persons, 100 covariates, {how}, against none", found, none, 2)

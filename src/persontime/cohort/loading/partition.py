@@ -113,7 +113,7 @@ class Partition:
             edges = np.searchsorted(batch, np.arange(self._count + 1))
         else:
             order, offsets = order_by_group(batch + 1, self._count + 1)
-            rows, edges = rows.rechunk()[order], offsets[1:]
+            rows, edges = rows.rechunk()[pl.Series(order.astype(np.uint32))], offsets[1:]
         sizes = zip(edges[:-1].tolist(), np.diff(edges).tolist(), strict=True)
         return [rows.slice(start, size) if size else None for start, size in sizes]
 

@@ -1,5 +1,6 @@
 """What is known of each person of a batch at a moment of their own, which is usually their entry."""
 
+from collections.abc import Hashable
 from fractions import Fraction
 
 import numpy as np
@@ -32,19 +33,23 @@ class Covariates:
         self._earlier: dict[CovariateRead, Moments] = {}
         self._look_backs: dict[tuple[CovariateRead, str | None, bool], Moments] = {}
         self._by_condition: dict[str, list[Ints]] = {}
+        self._matched: dict[Hashable, tuple[Ints, Ints, Ints]] = {}
+        self._factors: dict[tuple[str, str], tuple[Ints, pl.Series]] = {}
+        self._exclusions: dict[str, pl.Series] = {}
 
     def __getitem__(self, name: str) -> pl.Series:
         """A covariate's value for each person, before any `breaks`."""
         if name not in self._values:
             values, dtype = self._measured(name).alias(name), self._plan.covariates[name].dtype
             values = values if values.dtype == dtype else values.cast(dtype, strict=False)
-            values = values.fill_nan(None) if values.dtype.is_float() else values
             self._values[name] = values.scatter(self._never, None) if len(self._never) else values
         return self._values[name]
 
     def excluded(self, name: str) -> pl.Series:
         """Whether an exclusion's condition is true of each person. It is empty where that is unknown."""
-        return self._computed(f"exclude.{name}") & pl.Series(self.entry < NEVER)
+        if name not in self._exclusions:
+            self._exclusions[name] = self._computed(f"exclude.{name}") & pl.Series(self.entry < NEVER)
+        return self._exclusions[name]
 
     def records_behind(self, name: str) -> Moments:
         """The records that a covariate is measured from. Their `row` is among those of its `read`."""
@@ -59,22 +64,29 @@ class Covariates:
         own, _, read, condition = self._plan.covariates[name]
         section = self._plan.design.covariates[own]
         if section.expression is not None:
-            return self._computed(f"covariates.{own}")
+            values = self._computed(f"covariates.{own}")
+            return values.fill_nan(None) if values.dtype.is_float() else values
         if not section.has_records:
             return self._age() if section.measure == "age" else self._year()
         if section.codes and condition is None:
             return self._score(own, self._plan.covariate_plan.codes[f"covariates.{own}"])
         records = self.records_behind(name)
         if read.value:
-            return _summary(section.measure, records, self._field(read, read.value).gather(records.row))
+            codes, levels = self._factor(read.section, read.value)
+            return _summary(section.measure, records, codes[records.row], levels)
         if section.measure == "count":
             return pl.Series(np.bincount(records.person[firsts(records.person, records.at)], minlength=records.size))
         found = zeros(records.size)
         found[records.person] = 1
         return pl.Series(found)
 
-    def _field(self, read: CovariateRead, name: str) -> pl.Series:
-        return self._records.rows[read.section].frame[name]
+    def _factor(self, section: str, field: str) -> tuple[Ints, pl.Series]:
+        """A code for each row's value, and the levels in order. Code 0 is empty, as is a number that is NaN."""
+        if (section, field) not in self._factors:
+            values = self._records.rows[section].frame[field]
+            values = values.fill_nan(None) if values.dtype.is_float() else values
+            self._factors[section, field] = factorize(values, ordered=True)
+        return self._factors[section, field]
 
     def _in_look_back(self, name: str, read: CovariateRead) -> Moments:
         section = self._plan.design.covariates[name]
@@ -95,25 +107,33 @@ class Covariates:
             seen = records.at <= np.where(self.entry < NEVER, self.entry, -NEVER)[records.person]
             if read.value:
                 # In order of value, so that a sum does not depend on the order of the rows.
-                tie = factorize(self._field(read, read.value), ordered=True)[0]
+                tie = self._factor(read.section, read.value)[0]
                 seen &= tie[records.row] > 0
             self._earlier[read] = records.take(np.flatnonzero(seen)).sorted(tie)
         return self._earlier[read]
 
     def _conditions(self, name: str, read: CovariateRead) -> list[Ints]:
-        """For each condition of a table of codes, its indexes in the look-back. Each code is looked up once."""
+        """For each condition of a table of codes, its indexes in the look-back."""
         if name not in self._by_condition:
-            assert read.code
             table = self._plan.covariate_plan.codes[f"covariates.{name}"]
-            code, codes = factorize(self._field(read, read.code).gather(self._in_look_back(name, read).row))
-            pairs = table.matches(codes).sort("value")
-            # A code may count for no condition, or for several.
-            each = np.bincount(pairs["value"].to_numpy(), minlength=len(codes))
+            codes, each, condition = self._matches(read, table)
+            code = codes[self._in_look_back(name, read).row]
             record = np.repeat(np.arange(len(code)), each[code])
             pair = np.arange(len(record)) + (np.cumsum(each)[code] - np.cumsum(each[code]))[record]
-            order, offsets = order_by_group(pairs["name"].to_numpy()[pair], len(table.weights))
+            order, offsets = order_by_group(condition[pair], len(table.weights))
             self._by_condition[name] = np.split(record[order], offsets[1:-1])
         return self._by_condition[name]
+
+    def _matches(self, read: CovariateRead, table: NamedCodes) -> tuple[Ints, Ints, Ints]:
+        """Each row's code, for how many conditions each code counts, and those conditions in order of code."""
+        key = read, tuple(table.codes), table.match_case
+        if key not in self._matched:
+            assert read.code
+            codes, levels = self._factor(read.section, read.code)
+            pairs = table.matches(levels).sort("value")
+            each = np.bincount(pairs["value"].to_numpy(), minlength=len(levels))
+            self._matched[key] = codes, each, pairs["name"].to_numpy()
+        return self._matched[key]
 
     def _score(self, name: str, table: NamedCodes) -> pl.Series:
         score, persons = (
@@ -153,22 +173,22 @@ class Covariates:
         return times.dt.year() if times.dtype.is_temporal() else times // 1
 
 
-def _summary(measure: str, records: Moments, values: pl.Series) -> pl.Series:
-    """The `last`, `mean`, `min` or `max` of the values of each person's records."""
+def _summary(measure: str, records: Moments, codes: Ints, levels: pl.Series) -> pl.Series:
+    """The `last`, `mean`, `min` or `max` of the values of each person's records, which are `codes` of `levels`."""
     person, at = records.person, records.at
     first = np.flatnonzero(firsts(person))
     sizes = np.diff(first, append=len(person))
     if measure == "last" and len(first):
         latest = np.flatnonzero(at == np.repeat(at[first + sizes - 1], sizes))
         # Of different texts at one moment, the last in sort order holds.
-        return _summary("mean" if values.dtype.is_numeric() else "max", records.take(latest), values.gather(latest))
+        return _summary("mean" if levels.dtype.is_numeric() else "max", records.take(latest), codes[latest], levels)
     if measure == "mean" and len(first):
+        sums = np.add.reduceat(levels.cast(pl.Float64).to_numpy()[codes], first)
+        means = np.full(records.size, np.nan)
         # Rounded, so that a mean that is exactly a break is not put below it.
-        sums = np.add.reduceat(values.cast(pl.Float64).to_numpy(), first)
-        values = pl.Series(np.where(sizes > 1, np.round(sums / sizes, 9), sums))
-    elif len(first):
-        codes, levels = factorize(values, ordered=True)
-        values = levels.gather((np.minimum if measure == "min" else np.maximum).reduceat(codes, first))
-    index = np.full(records.size, len(first))
-    index[person[first]] = np.arange(len(first))
-    return values.extend_constant(None, 1).gather(index)
+        means[person[first]] = np.where(sizes > 1, np.round(sums / sizes, 9), sums)
+        return pl.Series(means, nan_to_null=True)
+    code = np.zeros(records.size, np.uint32)
+    if len(first):
+        code[person[first]] = (np.minimum if measure == "min" else np.maximum).reduceat(codes, first)
+    return levels[pl.Series(code)]
