@@ -11,12 +11,20 @@ from persontime.engine.arrays import Ints
 _WIDEST_RANGE = 256
 _GLANCE, _MOST_COMPARED = 200, 6
 _NUMBER = r"(\d+(?:\.\d+)?)"
-_YEARS = r"(?:\s*(?:y|yrs?|years?))?"
-_BETWEEN = re.compile(rf"{_NUMBER}{_YEARS}\s*(?:-|\u2013|\u2014|to)\s*(<)?\s*{_NUMBER}{_YEARS}")
-_FROM = re.compile(
-    rf"(?:(?:>=|\u2265)\s*{_NUMBER}|{_NUMBER}{_YEARS}\s*(?:\+|plus|(?:and|or|&) (?:over|older|above|up|more))){_YEARS}"
+# Ages as statistical offices word them, in the Nordic and the larger Western languages.
+_YEARS = r"(?:\s*(?:y|yrs?|years?(?: old| of age)?|år|jahren?|jahr|jaar|ans?|años?|anos?|ann[oi]|vuotta))?"
+_TO = r"\s*(?:(?:-|\u2013|\u2014|to|til|till|bis|à|a|t/m|tot en met)\s*(<|under|unter|less than)?|(tot))\s*"
+_OR_MORE = (
+    r"(?:\+|-|plus|(?:and|or|&|og|och|eller|und|oder|of|en|et|ou|y|e|o) "
+    r"(?:over|older|above|up|more|derover|eldre|ældre|äldre|mer|mehr|älter|ouder|meer|plus|más|mais|più|oltre))"
 )
-_UNDER = re.compile(rf"(<=|\u2264|<|under|less than)\s*{_NUMBER}{_YEARS}")
+_BETWEEN = re.compile(rf"{_NUMBER}{_YEARS}{_TO}{_NUMBER}{_YEARS}")
+_FROM = re.compile(rf"(?:(?:>=|\u2265)\s*{_NUMBER}|{_NUMBER}{_YEARS}\s*{_OR_MORE}){_YEARS}")
+_UNDER = re.compile(
+    rf"(<=|\u2264|<|under|less than|younger than|unter|jonger dan|moins d[e'\u2019]|menos de)\s*{_NUMBER}{_YEARS}"
+)
+_EUROSTAT = re.compile(r"Y(?:_(LT|LE|GE)|(?=0$|0-|[1-9]))([0-9]+(?:-[0-9]+)?)")
+_SIGNS = {None: "", "LT": "<", "LE": "<=", "GE": ">="}
 # As R's `cut` and pandas write them.
 _HALF_OPEN = re.compile(rf"\[{_NUMBER},\s*(\d+(?:\.\d+)?|inf)\)")
 
@@ -70,13 +78,15 @@ def _few_words(values: pl.Series) -> tuple[Ints, pl.Series] | None:
 
 
 def typed_range(text: str) -> tuple[float, float] | None:
-    """The half-open range of a group as people type it: "0-4", "5 to 9", "85+", "<1". None for other text."""
-    text = re.sub(r"^age[ds]?\s*", "", text.strip().lower())
+    """The half-open range of a group as people type it: "0-4", "5 to 9", "85+", "Y_LT1". None for other text."""
+    if match := _EUROSTAT.fullmatch(text.strip()):
+        text = _SIGNS[match[1]] + match[2]
+    text = re.sub(r"^age[ds]?\s*|^(?:from|von|de) (?=\d+\D+\d)", "", " ".join(text.lower().split()))
     if match := _HALF_OPEN.fullmatch(text):
         return float(match[1]), float(match[2])
     if match := _BETWEEN.fullmatch(text):
-        whole = not match[2] and "." not in match[3]
-        return float(match[1]), float(match[3]) + whole
+        whole = not (match[2] or match[3]) and "." not in match[4]
+        return float(match[1]), float(match[4]) + whole
     if match := _FROM.fullmatch(text):
         return float(match[1] or match[2]), math.inf
     if match := _UNDER.fullmatch(text):

@@ -29,6 +29,10 @@ class Scan:
     """How the format numbers its days, where a date can lose its type."""
     locator: Callable[[int], str] | None = None
     labels: dict[str, dict[Any, str]] = field(default_factory=dict)
+    periods: dict[str, str] = field(default_factory=dict)
+    """Columns whose numbers count weeks, months or the like, with the name of that period."""
+    unusable: dict[str, str] = field(default_factory=dict)
+    """Columns that would be misread, with the message for a study that uses one."""
     unfetched: list[str] = field(default_factory=list)
     """Columns that were left behind, since the study does not name them."""
     facts: dict[str, Any] = field(default_factory=dict)

@@ -99,8 +99,8 @@ class Reading(Section):
     missing: Annotated[list[str] | dict[str, list[str]], BeforeValidator(_as_texts)] | None = None
     """What stands for a missing value, in place of `NA`, `NULL` and the like: one list, or a list for each column."""
     date_format: str | dict[str, str] | None = None
-    """How dates are written, such as `%d/%m/%Y`, or `excel`, `sas`, `stata` or `r` for their day numbers: one
-    format, or one for each column. Detected by default."""
+    """How dates are written, such as `%d/%m/%Y`, or `excel`, `sas`, `stata`, `r` or `julian` for their day numbers,
+    or `unix` for seconds: one format, or one for each column. Detected by default."""
     two_digit_years: Annotated[int, Field(ge=1000, le=2900)] | None = None
     """The first of the 100 years that a two-digit year can mean. With 1930, `29` is 2029 and `30` is 1930."""
     partial_birth: Literal["start", "middle", "end"] | None = None

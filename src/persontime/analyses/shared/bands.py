@@ -20,6 +20,10 @@ from persontime.units import exact
 
 _MEASURED = re.compile(r"(?<![a-z])(age|year|period)", re.IGNORECASE)
 _BARE_NUMBER = re.compile(r"\s*\d+(\.\d+)?\s*")
+# Eurostat's code and label for all ages above those that are listed.
+_OPEN_ENDED = ("Y_OPEN", "Open-ended age class")
+# Y40 is an age among Eurostat's codes, but a cause among those of ICD-10.
+_CAUSE = re.compile("[A-XZ][0-9]{2}")
 # Smaller numbers in a row are taken for codes, such as 1 and 2 for sex.
 _LARGEST_CODE = 20
 _MOST_NAMED = 8
@@ -87,7 +91,10 @@ def as_date(year: float) -> date:
 
 def column_bands(values: Iterable[Any], key_path: str) -> dict[Any, Band]:
     """The bands of a column, in order. A number or a date holds to the next, and the last is open."""
+    values = list(values)
     ranges = sorted(((bounds, value) for value in values if (bounds := _range(value))), key=lambda pair: pair[0])
+    if ranges and (top := ranges[-1][0][1]) < math.inf:
+        ranges += [((top, math.inf), value) for value in values if value in _OPEN_ENDED]
     # In 0-5, 5-10 and so on, the upper bounds are left out.
     shared = sum(high == after + 1 for ((_, high), _), ((after, _), _) in pairwise(ranges)) * 2 >= len(ranges)
     bands = {}
@@ -164,6 +171,8 @@ def _band_name(value: Any, high: float) -> str:
 def _are_bands(split: Split, levels: Sequence[Any], column: Sequence[Any]) -> bool:
     if split.banded or split.dtype.is_temporal():
         return True
+    if any(_CAUSE.match(str(value)) for value in [*levels, *column]):
+        return False
     if any(not _is_bound(value) and typed_range(value) for value in [*levels, *column]):
         return True
     lows = sorted(bounds[0] for value in column if (bounds := _range(value)))

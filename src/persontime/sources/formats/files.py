@@ -112,10 +112,9 @@ def _stacked(scans: list[Scan], name: str) -> Scan:
                 f'{first.name} and {scan.name} differ in the column "{(own | names)[odd[0]]}". '
                 "Files that are read as one need the same columns."
             )
-        if scan.labels != first.labels:
-            raise StudyError(
-                f"{first.name} and {scan.name} have different value labels, so they cannot be read as one."
-            )
+        if (scan.labels, scan.periods) != (first.labels, first.periods):
+            differing = "value labels" if scan.labels != first.labels else "date formats"
+            raise StudyError(f"{first.name} and {scan.name} have different {differing}, so they cannot be read as one.")
         frames.append(scan.rows.lazy().select(pl.col(own[key]).alias(column) for key, column in names.items()))
 
     def locate(row: int) -> str:
@@ -133,6 +132,8 @@ def _stacked(scans: list[Scan], name: str) -> Scan:
         locator=locate,
         day_numbers=first.day_numbers,
         labels=first.labels,
+        periods=first.periods,
+        unusable={names[folded(column)]: cause for scan in scans for column, cause in scan.unusable.items()},
         unfetched=first.unfetched,
         guessed={"files": {scan.name: scan.guessed for scan in scans}} if first.guessed else {},
         notes=[note for scan in scans for note in scan.notes],

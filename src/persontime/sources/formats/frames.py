@@ -1,5 +1,6 @@
 """Reads tables that bring their own types: those in memory, and Parquet and Arrow files."""
 
+import re
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -10,11 +11,61 @@ from persontime.errors import StudyError
 from persontime.sources.failures import first_line
 from persontime.sources.scan import BYTES_A_CELL, Scan
 
+_PARTITIONS = (
+    ("0|-?[1-9][0-9]{0,17}", pl.Int64()),
+    ("[0-9]{4}-[0-9]{2}-[0-9]{2}", pl.Date()),
+    ("(?i)true|false", pl.Boolean()),
+)
+# The log that marks each kind of table, and what reads it.
+_LAKES = {
+    "a Delta Lake": ("_delta_log", "polars.read_delta()"),
+    "an Iceberg": ("metadata/*.metadata.json*", "polars.scan_iceberg()"),
+    "a Hudi": (".hoodie", "Spark"),
+}
+
 
 def scan_parquet(paths: list[Path], name: str, *, partitioned: bool = False) -> Scan:
     """A lazy scan of Parquet files. Folders such as `year=2020` become columns."""
-    rows = pl.scan_parquet(paths, glob=False, hive_partitioning=partitioned)
+    _refuse_lake_tables(paths, name)
+    stored = pl.read_parquet_schema(paths[0])
+    # Nanoseconds end in 2262, so the 9999-12-31 of an INT96 timestamp needs a coarser unit.
+    schema = {column: _in_microseconds(dtype) for column, dtype in stored.items()}
+    folders = {key: schema.get(key, dtype) for key, dtype in _partition_types(paths).items()}
+    rows = pl.scan_parquet(
+        paths,
+        glob=False,
+        schema=schema,
+        cast_options=pl.ScanCastOptions(datetime_cast="nanosecond-downcast"),
+        hive_partitioning=partitioned,
+        hive_schema=folders if partitioned else None,
+    )
     return _lazy(name, rows, rows.select(pl.len()).collect().item())
+
+
+def _in_microseconds(dtype: pl.DataType) -> pl.DataType:
+    return pl.Datetime("us", dtype.time_zone) if isinstance(dtype, pl.Datetime) and dtype.time_unit == "ns" else dtype
+
+
+def _partition_types(paths: list[Path]) -> dict[str, pl.DataType]:
+    """A folder's value keeps its spelling, as the codes 0389 and 389 differ."""
+    values: dict[str, set[str]] = {}
+    for key, _, value in (part.partition("=") for path in paths for part in path.parent.parts if "=" in part):
+        values.setdefault(key, set()).update({value} - {"__HIVE_DEFAULT_PARTITION__", ""})
+    return {
+        key: next((dtype for form, dtype in _PARTITIONS if all(re.fullmatch(form, t) for t in texts)), pl.String())
+        for key, texts in values.items()
+    }
+
+
+def _refuse_lake_tables(paths: list[Path], name: str) -> None:
+    for folder in {folder for path in paths for folder in path.absolute().parents}:
+        for kind, (log, reader) in _LAKES.items():
+            if any(folder.glob(log)):
+                raise StudyError(
+                    f"{name} belongs to {kind} table, whose Parquet files still hold the rows that were deleted or "
+                    f"replaced.\nName it as spark_table, or read it with {reader} and then pass it as data or save it "
+                    "as plain Parquet."
+                )
 
 
 def scan_arrow(path: Path, name: str) -> Scan:

@@ -1,5 +1,8 @@
 """Translates expressions on a table, whose columns take their types as they are used."""
 
+import re
+from collections.abc import Sequence
+
 import polars as pl
 from sqlglot import exp
 
@@ -9,7 +12,7 @@ from persontime.sources.sql.code_spellings import check_codes
 from persontime.sources.sql.lost_rows import check_empty_cells
 from persontime.sources.sql.simplify import as_tree, codes_in, operands
 from persontime.sources.sql.translator import Translator
-from persontime.sources.values.levels import note_case
+from persontime.sources.values.levels import labels_of, note_case
 from persontime.sources.values.typed_columns import TypedColumn, TypedColumns
 from persontime.study.section import Column
 
@@ -42,6 +45,22 @@ class TableTranslator(Translator):
             key: view.unreadable for key, view in self._used.items() if view.unreadable and view.value in roots
         }
         return expression
+
+    def _comparison(self, operator: str, left: exp.Expr, others: Sequence[exp.Expr]) -> str:
+        """A test of a column with value labels may name codes, labels or both."""
+        labels = labels_of(self.columns.cells, left.name) if isinstance(left, exp.Column) else {}
+        if not labels or not all(other.is_string for other in others):
+            return super()._comparison(operator, left, others)
+        texts = [other.name for other in others]
+        if operator in ("=", "<>", "IN", "IS DISTINCT FROM"):
+            codes = [exp.Literal.string(code) for text in texts for code in _codes_meant(text, labels)]
+            if len(codes) == 1:
+                return super()._comparison(operator, left, codes)
+            among = f"({super()._comparison('IN', left, codes)})"
+            return {"<>": f"NOT {among}", "IS DISTINCT FROM": f"COALESCE(NOT {among}, TRUE)"}.get(operator, among)
+        if self.columns.cells.dtype(left.name).is_numeric() and all(re.fullmatch("[0-9.%_]+", each) for each in texts):
+            left = exp.column(self.columns.view(left.name, "plain").value)
+        return super()._comparison(operator, left, others)
 
     def check_negations(self, tree: exp.Expr, among: pl.Expr) -> None:
         """Warns of the rows `among` some that would meet a condition if its negations were true of an empty cell."""
@@ -107,6 +126,11 @@ class TableTranslator(Translator):
         outcome = f"the text in {self.key_path} only by letter case, and were taken to be the same"
         note_case(cells, name, cells.ask(differs.sum())[0], outcome)
         return True
+
+
+def _codes_meant(text: str, labels: dict[str, str]) -> list[str]:
+    labeled = [code for code, label in labels.items() if label.casefold() == text.casefold()]
+    return [text] if text in labels or not labeled else labeled
 
 
 def _is_negation(node: exp.Expr) -> bool:

@@ -15,7 +15,11 @@ DAY_ZERO = {
     "sas": datetime(1960, 1, 1),
     "stata": datetime(1960, 1, 1),
     "r": datetime(1970, 1, 1),
+    "unix": datetime(1970, 1, 1),
+    "julian": datetime(1970, 1, 1),
 }
+
+_JULIAN_DAY_OF_1970 = 2440587.5
 
 _MONTH_NAMES = (
     "jan january januar janv janvier ene enero januari",
@@ -161,8 +165,13 @@ def by_format(texts: pl.Series, form: str, first_year: int | None) -> pl.Series:
 
 
 def from_day_numbers(days: pl.Series, system: str) -> pl.Series:
-    """Days since a program's day zero, to the second."""
+    """Days since a program's day zero, to the second. Unix counts seconds."""
     day = pl.col("day").cast(pl.Float64)
+    if system == "unix":
+        day = day / 86400
+    if system == "julian":  # A Julian day begins at noon, but a column of whole ones names dates.
+        day = day - _JULIAN_DAY_OF_1970 - 0.5 * (day == day.floor()).all()
+        day = pl.when(day > -3e5).then(day)
     if system == "excel":  # Excel counts a 29 February 1900 that never was.
         day = pl.when(day >= 61).then(day).when(day.is_between(1, 60, closed="left")).then(day + 1)
     seconds = (pl.when(day.abs() < 3e6).then(day) * 86400).round().cast(pl.Int64)

@@ -14,6 +14,8 @@ def as_ids(cells: RawColumns, name: str) -> str:
         return _from_floats(cells, name)
     if dtype.is_integer() and dtype not in (pl.UInt64, pl.Int128, pl.UInt128):
         return cells.add(column.cast(pl.Int64), name)
+    if dtype.is_decimal():
+        return as_ids(cells, cells.add(column.cast(pl.String).str.replace(r"\.0*$|(\.[0-9]*[1-9])0+$", "${1}"), name))
     if dtype == pl.String and _are_clean_words(cells, name):
         return name
     text = cells.trimmed(name)
@@ -34,6 +36,18 @@ def as_ids(cells: RawColumns, name: str) -> str:
             "persons may share it. Export the table again with the ids as text."
         )
     return cells.add(pl.when(short).then(expanded).otherwise(text) if words else integer, name)
+
+
+def from_bytes(cells: RawColumns, name: str) -> str:
+    """A working column of text for one of bytes, which is how Parquet holds a UUID and some programs hold text."""
+    column = pl.col(name).ext.storage() if cells.dtype(name) == pl.Extension else pl.col(name)
+    stored = cells.add(column, name)
+    if cells.dtype(stored) != pl.Binary:
+        return stored
+    digits = pl.col(stored).bin.encode("hex")
+    if not cells.ask(digits.str.contains("^(?:..)*[0189a-f].(?:..)*$").any())[0]:
+        return cells.add(pl.col(stored).cast(pl.String), name)
+    return cells.add(digits.str.replace("^(.{8})(.{4})(.{4})(.{4})(.{12})$", "$1-$2-$3-$4-$5"), name)
 
 
 def _are_clean_words(cells: RawColumns, name: str) -> bool:

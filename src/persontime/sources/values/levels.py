@@ -5,12 +5,25 @@ import polars as pl
 from persontime.sources.values.raw_columns import RawColumns
 
 
-def as_text(cells: RawColumns, name: str, origin: str, *, keep_type: bool = False) -> str:
-    """A working column of trimmed text, with the value labels of the column `origin` in place of its codes."""
+def as_labels(cells: RawColumns, name: str, origin: str) -> str:
+    """A working column with the value labels of the column `origin` in place of the codes in `name`."""
+    codes = pl.col(name).cast(pl.String)
+    codes = codes.str.strip_suffix(".0") if cells.dtype(name).is_float() else codes
+    return cells.add(codes.replace(labels_of(cells, origin)), name)
+
+
+def labels_of(cells: RawColumns, name: str) -> dict[str, str]:
+    """The label of each code that has one, with the codes as text."""
+    return {
+        code.strip() if isinstance(code, str) else str(code).removesuffix(".0"): label.strip()
+        for code, label in cells.scan.labels.get(name, {}).items()
+        if label.strip()
+    }
+
+
+def as_text(cells: RawColumns, name: str, *, keep_type: bool = False) -> str:
+    """A working column of trimmed text."""
     column = pl.col(name)
-    if labels := cells.scan.labels.get(origin):
-        named = {str(code).removesuffix(".0"): label.strip() for code, label in labels.items()}
-        return cells.add(column.cast(pl.String).str.strip_suffix(".0").replace(named), name)
     if cells.dtype(name) not in (pl.String, pl.Categorical, pl.Enum):
         return cells.add(column.cast(pl.String), name)
     written = cells.distinct(name)

@@ -14,7 +14,10 @@ from persontime.study.source import Location
 
 MISSING = ("NA", "N/A", "n/a", "#N/A", "<NA>", "NULL", "null", "Null", "NaN", "nan", "NaT", ".", "\\N")
 # These can be real levels, but never a number or a date.
-MISSING_QUANTITY = (*MISSING, "na", "n.a.", "None", "-", "--", "\u2013", "\u2014", "0000-00-00", "0000-00-00 00:00:00")
+MISSING_QUANTITY = (
+    *(*MISSING, "na", "n.a.", "None", ":", "-", "--", "\u2013", "\u2014"),
+    *("0000-00-00", "0000-00-00 00:00:00"),
+)
 
 _SAMPLE_ROWS = 1000
 _FEW_LEVELS = 4

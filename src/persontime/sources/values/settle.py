@@ -74,6 +74,8 @@ def settled_dates(texts: Texts, zone: str | None, *, birth: bool) -> pl.Series:
     if not first_year and len(short := dates.with_short_years()):
         raise _needs_century(texts, short)
     moments = _in_zone(dates.moments(_order(texts, dates), first_year), dates.offsets, zone, texts)
+    if stated is not None and str(form).lower() in ("unix", "julian", "%s"):
+        stated = _in_zone(stated, stated - stated, zone, texts)
     if stated is not None:
         moments = _with_a_day(texts, stated, birth).fill_null(moments)
     if birth and moments.has_nulls():
@@ -84,8 +86,8 @@ def settled_dates(texts: Texts, zone: str | None, *, birth: bool) -> pl.Series:
         raise StudyError(
             f"{texts.label}: {texts.first(texts.values)} is a number, not a date.\n"
             'If times are numbers, say what 1 means, such as unit = "days" under [time]. If these are dates, add '
-            f'date_format = "excel" (or "sas", "stata", "r", or a format such as "%d%m%Y" or "%Y%m") '
-            f"under [{texts.section}]."
+            f'date_format = "excel" (or "sas", "stata", "r", "unix" for seconds, "julian", or a format such as '
+            f'"%d%m%Y" or "%Y%m") under [{texts.section}].'
         )
     return moments
 

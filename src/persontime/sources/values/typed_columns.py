@@ -10,9 +10,10 @@ from persontime.errors import StudyError
 from persontime.sources.names import Kind, matching
 from persontime.sources.values import quick
 from persontime.sources.values.dates import Dates
-from persontime.sources.values.ids import as_ids
-from persontime.sources.values.levels import as_text, in_one_case, note_merged_numbers
+from persontime.sources.values.ids import as_ids, from_bytes
+from persontime.sources.values.levels import as_labels, as_text, in_one_case, note_merged_numbers
 from persontime.sources.values.numbers import any_inexact, are_numbers
+from persontime.sources.values.periods import as_first_days
 from persontime.sources.values.raw_columns import MISSING, RawColumns
 from persontime.sources.values.settle import days_imputed, settled_dates, settled_numbers
 
@@ -58,6 +59,8 @@ class TypedColumns:
 
     def view(self, name: str, kind: Kind, *, birth: bool = False) -> TypedColumn:
         """A column read as one kind of value. A birth as a number is how many days of it were imputed."""
+        if name in self.cells.scan.unusable:
+            raise StudyError(self.cells.scan.unusable[name])
         if birth and kind == "number":
             return self._days_imputed(name)
         kind = "number" if kind == "time" and self.numbers else kind
@@ -68,7 +71,9 @@ class TypedColumns:
 
     def _view(self, name: str, kind: Kind, birth: bool) -> TypedColumn:
         dtype = self.cells.dtype(name)
-        if dtype.is_nested() or dtype in (pl.Binary, pl.Object, pl.Time):
+        if dtype in (pl.Binary, pl.Extension) and kind != "condition":
+            return self.view(from_bytes(self.cells, name), kind, birth=birth)
+        if dtype.is_nested() or dtype in (pl.Binary, pl.Extension, pl.Object, pl.Time):
             raise StudyError(f"{self.cells.label(name)} holds {dtype} values. It should hold text, numbers or dates.")
         match kind:
             case "id":
@@ -82,15 +87,21 @@ class TypedColumns:
             case "condition":
                 return self._truth(name)
             case "text":
-                return TypedColumn(
-                    as_text(self.cells, name if self._is_text(name) else self.view(name, "plain").value, name)
-                )
+                return self._text(name)
             case "level":
                 return self._level(name)
         return self._natural(name, most=kind == "value")
 
     def _is_text(self, name: str) -> bool:
         return self.cells.dtype(name) in _TEXT_TYPES
+
+    def _text(self, name: str) -> TypedColumn:
+        """Text is itself, even if it has value labels. Numbers that have them are their labels."""
+        if self._is_text(name):
+            return TypedColumn(as_text(self.cells, name))
+        plain = self.view(name, "plain").value
+        labeled = self.cells.scan.labels.get(name)
+        return TypedColumn(as_labels(self.cells, plain, name) if labeled else as_text(self.cells, plain))
 
     def _mapped(self, name: str, texts: pl.Series, values: pl.Series) -> TypedColumn:
         text = self.cells.trimmed(name, quantity=True)
@@ -105,6 +116,8 @@ class TypedColumns:
     def _number(self, name: str) -> TypedColumn:
         cells, column = self.cells, pl.col(name)
         dtype = cells.dtype(name)
+        if (period := cells.scan.periods.get(name, "year")) != "year":
+            cells.note(f"{cells.label(name)} was read as a number, which counts {period}s from 1960.")
         if self._is_text(name):
             texts = cells.texts(name, quantity=True)
             if _are_truths(texts.values):
@@ -154,6 +167,8 @@ class TypedColumns:
         cells, dtype = self.cells, self.cells.dtype(name)
         if dtype in (pl.Date, pl.Datetime):
             return TypedColumn(self._moments(name))
+        if name in cells.scan.periods:
+            return self.view(as_first_days(cells, name, birth=birth), "time", birth=birth)
         if dtype.is_numeric():
             name = self.view(name, "number").value
         texts = cells.texts(name, quantity=True)
@@ -165,6 +180,8 @@ class TypedColumns:
         cells, dtype = self.cells, self.cells.dtype(name)
         if self.numbers or self._quick.get((name, "time")) or not (dtype.is_numeric() or self._is_text(name)):
             return TypedColumn(cells.add(pl.lit(0), name))
+        if name in cells.scan.periods:
+            return self._days_imputed(as_first_days(cells, name, birth=True))
         name = self.view(name, "number").value if dtype.is_numeric() else name
         texts = cells.texts(name, quantity=True)
         return TypedColumn(self._mapped(name, texts.values, days_imputed(texts, self.zone).fill_null(0)).value)
@@ -207,7 +224,8 @@ class TypedColumns:
     def _level(self, name: str) -> TypedColumn:
         cells = self.cells
         if name in cells.scan.labels and cells.location.value_labels:
-            return self.view(name, "text")
+            text = self.view(name, "text")
+            return TypedColumn(as_labels(cells, text.value, name)) if self._is_text(name) else text
         if not self._is_text(name):
             return self._in_the_calendar(self.view(name, "plain"))
         if cells.scan.untyped and name in cells.names:
@@ -216,7 +234,7 @@ class TypedColumns:
                 note_merged_numbers(cells, name, view.value)
             if cells.dtype(view.value) not in (*_TEXT_TYPES, pl.Null):
                 return view
-        return TypedColumn(in_one_case(cells, as_text(cells, name, name, keep_type=True)))
+        return TypedColumn(in_one_case(cells, as_text(cells, name, keep_type=True)))
 
     def _in_the_calendar(self, view: TypedColumn) -> TypedColumn:
         """A level is a Python value, and Python has no date outside the years 1 to 9999."""
@@ -233,6 +251,8 @@ class TypedColumns:
             return TypedColumn(name)
         if dtype in (pl.Date, pl.Datetime):
             return TypedColumn(self._moments(name))
+        if cells.scan.periods.get(name, "year") != "year" and not self.numbers:
+            return self.view(name, "time")
         if not self._is_text(name):
             return self.view(name, "time" if most and self._holds_compact_dates(name) else "number")
         texts = cells.texts(name, quantity=True).values
