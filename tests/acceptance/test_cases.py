@@ -7,7 +7,7 @@ PATTERNS = [
     "fault-cases/*",
     "design-cases/fatty-liver",
     "design-cases/claims-definitions*",
-    "file-cases/column-group",
+    "file-cases/*",
 ]
 
 

@@ -144,14 +144,12 @@ class Reader:
 
             key_path = f"[{section}] where"
             prefilter = prefilter_of(location.where, key_path, partial(self._codes, location, key_path))
-        return scan_database(files[0].path if files else None, location, section, self._needed, prefilter)
+        scan = scan_database(files[0].path if files else None, location, section, self._needed, prefilter)
+        return replace(scan, day_numbers="sqlite") if files and format_of(files[0].path) == "sqlite" else scan
 
     def _scan(self, location: Location, section: str, files: list[Fingerprint]) -> Scan:
         if location.file is not None:
             name = location.file.as_posix()
-            if location.table or location.query:
-                advice = "For a workbook, use sheet."
-                raise StudyError(f"[{section}]: {name} is not a database, so it takes no table or query. {advice}")
             with reading(name):
                 paths = {file.name: file.path.absolute() if self.spark else file.path for file in files}
                 scan = scan_files(paths, name, location, section, self._needed)

@@ -33,6 +33,8 @@ class Scan:
     """Columns whose numbers count weeks, months or the like, with the name of that period."""
     unusable: dict[str, str] = field(default_factory=dict)
     """Columns that would be misread, with the message for a study that uses one."""
+    merged: dict[str, str] = field(default_factory=dict)
+    """Columns in which one number fills several merged cells, with the first such range."""
     unfetched: list[str] = field(default_factory=list)
     """Columns that were left behind, since the study does not name them."""
     facts: dict[str, Any] = field(default_factory=dict)

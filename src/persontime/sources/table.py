@@ -28,7 +28,7 @@ if TYPE_CHECKING:
 _POPULATION = "population.where"
 READING_KEYS = (
     *("sheet", "encoding", "delimiter", "header_line", "footer_lines", "decimal", "missing", "date_format"),
-    *("two_digit_years", "partial_birth", "match_case", "value_labels", "stack", "stack_name"),
+    *("two_digit_years", "partial_birth", "match_case", "value_labels", "stack", "stack_name", "names", "positions"),
 )
 
 
@@ -142,6 +142,8 @@ class SourceTable:
         for name, each in fields.items():
             view = self._view(trees[name], each, each.key_path(section))
             opens = each.role == "time" and not each.far_dates
+            if each.role == "number":
+                self._note_merged(trees[name], each.key_path(section))
             values[name] = self._columns.without_open_ends(view.value) if opens else pl.col(view.value)
             selected.append(values[name].alias(name))
             if view.unreadable:
@@ -160,6 +162,16 @@ class SourceTable:
                 self._check(trees[name], each.key_path(section), kept & values[name], kept, ids)
         frame = self._columns.cells.frame
         return (frame if source.where is None else frame.filter(kept)).select(selected)
+
+    def _note_merged(self, tree: "Column | Expr", key_path: str) -> None:
+        cells = self._columns.cells
+        for name in _columns_of(tree) if cells.scan.merged else ():
+            if name in cells.scan.merged:
+                cells.note(
+                    f"{key_path}: the number in the merged cells {cells.scan.merged[name]} of {self.name} was taken "
+                    "for each of them. If it is their total, it counts too often: unmerge them and divide it.",
+                    warning=True,
+                )
 
     def _refuse_stray_keys(self, source: Location, section: str) -> None:
         cells = self._columns.cells

@@ -64,6 +64,10 @@ def stacked(scan: Scan, location: Location, section: str, notes: list[Note]) -> 
         entries[new] = columns_like(patterns, [*names, *scan.unfetched], f"[{section}] stack.{new}", scan.name)
         notes += odd_columns(patterns, entries[new], f"[{section}] stack.{new}")
     notes += _check_in_step(entries, section)
+    origins = {column: new for new, columns in entries.items() for column in columns}
+    for column in scan.unusable:
+        if column in origins:
+            raise StudyError(scan.unusable[column])
     first = next(iter(entries.values()))
     kept = [name for name in names if not any(name in columns for columns in entries.values())]
     lists = {new: pl.concat_list(_of_one_type(columns, schema)) for new, columns in entries.items()}
@@ -85,6 +89,8 @@ def stacked(scan: Scan, location: Location, section: str, notes: list[Note]) -> 
         rows=rows,
         estimated_bytes=scan.estimated_bytes * len(first) * (len(kept) + len(entries)) // len(names),
         labels=scan.labels | _labels(entries, scan, section),
+        periods=scan.periods | _periods(entries, scan, section),
+        merged={origins.get(column, column): cells for column, cells in scan.merged.items()},
         stacked=entries,
     )
     scan.guessed["stack"] = entries
@@ -136,6 +142,13 @@ def _labels(entries: dict[str, list[str]], scan: Scan, section: str) -> dict[str
                         f'"{merged[new][code]}" in an earlier column. Stack only columns that share their codes.'
                     )
     return merged
+
+
+def _periods(entries: dict[str, list[str]], scan: Scan, section: str) -> dict[str, str]:
+    for new, columns in entries.items():
+        if len({scan.periods.get(column) for column in columns}) > 1:
+            raise StudyError(f"[{section}] stack.{new}: the columns have different date formats. Give them the same.")
+    return {new: scan.periods[columns[0]] for new, columns in entries.items() if columns[0] in scan.periods}
 
 
 def _some(columns: Sequence[str]) -> str:

@@ -59,6 +59,18 @@ def _as_texts(value: Any) -> Any:
     return [str(each) for each in listed(value)]
 
 
+def _different(names: list[str]) -> list[str]:
+    if len(set(names)) < len(names) or not all(name.strip() for name in names):
+        raise ValueError("should give each column a name of its own.")
+    return names
+
+
+def _first_and_last(ends: list[int]) -> list[int]:
+    if len(ends) != 2 or not 1 <= ends[0] <= ends[1] <= _MOST_LINES:
+        raise ValueError("should be the first and the last character of the column, from 1, such as [1, 14].")
+    return ends
+
+
 File = Annotated[Path, BeforeValidator(_portable)]
 Ids = Annotated[list[int], BeforeValidator(listed, json_schema_input_type=list[int] | int), Field(min_length=1)]
 
@@ -117,13 +129,18 @@ class Location(Reading):
     spark_table: str | None = None
     """A table in the catalog of the Spark session, in place of `file`."""
     table: str | None = None
-    """The table of a database, as `name` or `schema.name`."""
+    """The table of a database, as `name` or `schema.name`, or the data frame of an `.RData` file."""
     query: str | None = None
     """A `SELECT` statement for the database, in place of `table`."""
     sheet: str | None = None
     """The sheet of a workbook. Needed if more than one holds anything."""
-    header_line: Annotated[int, Field(ge=1, le=_MOST_LINES)] | None = None
-    """The line of a text file, or row of a sheet, that names the columns. Detected by default."""
+    header_line: Annotated[int, Field(ge=0, le=_MOST_LINES)] | None = None
+    """The line of a text file, or row of a sheet, that names the columns. Detected by default. With 0 there is none,
+    and the columns are `column_1`, `column_2` and so on."""
+    names: Annotated[list[str], Field(min_length=1), AfterValidator(_different)] | None = None
+    """With `header_line`: a name for each column, in place of any that the file gives."""
+    positions: dict[str, Annotated[list[int], AfterValidator(_first_and_last)]] = {}
+    """For fixed-width text: the first and last character of each column, from 1, as in `positions.id = [1, 14]`."""
     footer_lines: Annotated[int, Field(ge=0, le=_MOST_LINES)] | None = None
     """How many rows at the bottom are totals or footnotes. Detected by default."""
     value_labels: bool = True
@@ -160,6 +177,10 @@ class Location(Reading):
             raise KeyMistake("query", "cannot be given together with table. Keep one.")
         if self.stack_name is not None and (not self.stack or self.stack_name in self.stack):
             raise KeyMistake("stack_name", 'needs a stack under another name, such as stack.code = "dx*".')
+        if self.positions and (self.names or self.delimiter):
+            raise KeyMistake("names" if self.names else "delimiter", "cannot be given together with positions.")
+        if self.names and self.header_line is None:
+            raise KeyMistake("names", "needs header_line: 0 if the file has no header, or else the line to replace.")
         for key in ("table", "query", "sheet"):
             if getattr(self, key) is not None and self.file is None and self.database is None:
                 raise KeyMistake(key, "needs the file or database that it belongs to, in the same section.")

@@ -126,6 +126,6 @@ def test_a_file_that_was_cut_short_is_refused(tmp_path, name):
         Opened(path).values("number")
 
 
-def test_an_r_file_says_how_to_export_it(opened):
+def test_a_damaged_r_file_says_how_to_export_it(opened):
     with pytest.raises(StudyError, match="write_parquet"):
         opened(b"\x1f\x8b", name="a.rds")

@@ -7,9 +7,12 @@ from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import islice
+from mmap import mmap
 
 from persontime.errors import StudyError
+from persontime.sources.formats.aligned import gap_of
 from persontime.sources.formats.layout import (
+    NOTES_SEARCHED,
     ROWS_SEARCHED,
     column_names,
     filled,
@@ -17,12 +20,15 @@ from persontime.sources.formats.layout import (
     header_index,
     is_underline,
 )
+from persontime.sources.formats.limits import check_columns
 from persontime.study.source import Location
 
 EDGE = 2**18
-"""How many bytes at each end of a file are looked at."""
+"""How many bytes at each end of a file are looked at, unless its lines are long."""
 
 _DELIMITERS = ",;\t|"
+_HINT = re.compile(rb'(?:\xef\xbb\xbf)?"?sep=([,;\t|])"?\r?\n')
+_FEWEST_LINES, _WIDEST_EDGE = 4, 2**24
 _LONGEST_FIELD = 2**31 - 1
 
 
@@ -31,6 +37,7 @@ class Dialect:
     """The delimiter, the header, and what stands below the table."""
 
     delimiter: str
+    header: list[str]
     names: list[str]
     header_line: int
     lines_above: int
@@ -56,25 +63,65 @@ def records(data: bytes, dialect: Dialect) -> Iterator[tuple[int, list[str]]]:
         before = line
 
 
-def _delimiter(start: bytes) -> str:
+def edge_of(text: bytes | mmap) -> int:
+    """How many bytes at each end of a text to look at, so that they hold some whole lines."""
+    edge = EDGE
+    while edge < min(len(text), _WIDEST_EDGE) and max(map(text[:edge].count, b"\n\r")) < _FEWEST_LINES:
+        edge *= 2
+    return edge
+
+
+def _delimiter(start: bytes) -> tuple[str, int]:
+    """The likeliest delimiter, and how many lines it splits alike."""
+
     def evenness(delimiter: str) -> tuple[int, bool, int]:
-        rows = [cells for _, cells in islice(split(start, delimiter), ROWS_SEARCHED) if filled(cells)]
-        widths = Counter(len(cells) for cells in rows if len(cells) > 1)
+        widths = Counter(len(cells) for _, cells in islice(split(start, delimiter), ROWS_SEARCHED) if any(cells))
+        del widths[1]
         width, count = max(widths.items(), key=lambda each: (each[1], each[0]), default=(0, 0))
         # Where two delimiters split every line alike, the commas are inside the values.
         return count, delimiter != ",", width
 
-    best = max(_DELIMITERS, key=evenness)
-    return best if evenness(best)[0] else ","
+    (count, _, _), best = max(((evenness(each), each) for each in _DELIMITERS), key=lambda pair: pair[0])
+    return best if count else ",", count
+
+
+def gap_between_columns(start: bytes, location: Location) -> bytes | None:
+    """The pattern of the spaces that stand for a delimiter, if they do."""
+    start = start[:EDGE]
+    return None if location.delimiter or _HINT.match(start) else gap_of(start, _delimiter(start)[1])
 
 
 def dialect_of(start: bytes, end: bytes, size: int, name: str, location: Location) -> Dialect:
     """The dialect of a UTF-8 file of this size, with these first and last bytes."""
-    hint = re.match(rb'(?:\xef\xbb\xbf)?"?sep=([,;\t|])"?\r?\n', start)
-    delimiter = location.delimiter or (hint[1].decode() if hint else _delimiter(start))
-    top = list(islice(split(start, delimiter), bool(hint), ROWS_SEARCHED + (location.header_line or 0)))
+    hint = _HINT.match(start)
+    delimiter = location.delimiter or (hint[1].decode() if hint else _delimiter(start)[0])
+    top = []
+    for line, cells in islice(split(start, delimiter), bool(hint), ROWS_SEARCHED + (location.header_line or 0)):
+        check_columns(len(cells), f"{name}, line {line}")
+        top.append((line, cells))
     if not any(filled(cells) for _, cells in top):
         raise StudyError(f"{name} is empty. It needs at least a line that names its columns.")
+    if location.header_line == 0:
+        first = next(index for index, (_, cells) in enumerate(top) if filled(cells))
+        header, header_line, above = [""] * len(top[first][1]), 0, top[first - 1][0] if first else int(bool(hint))
+    else:
+        header, header_line, above = _header(top, start, name, location)
+    lines = end.splitlines(keepends=True)[above if size <= len(end) else 1 :][
+        -NOTES_SEARCHED - (location.footer_lines or 0) :
+    ]
+    last = [next(split(line, delimiter), (0, []))[1] for line in lines]
+    kept = len(last) - footer_length(last, len(header), location.footer_lines)
+    notes = any(filled(cells) == ["---"] for cells in last[kept:])
+    if location.footer_lines is None and not notes and any(line.count(b'"') % 2 for line in lines[kept:]):
+        kept = len(last)  # These are the last lines of a quoted value.
+    names = column_names(header, name, location)
+    return Dialect(delimiter, header, names, header_line, above, last[kept:], sum(map(len, lines[kept:])))
+
+
+def _header(
+    top: list[tuple[int, list[str]]], start: bytes, name: str, location: Location
+) -> tuple[list[str], int, int]:
+    """The header among the first records, its line, and the number of lines before the data."""
     if location.header_line is None:
         index = header_index([cells for _, cells in top])
     elif (index := sum(line < location.header_line for line, _ in top)) == len(top):
@@ -87,12 +134,4 @@ def dialect_of(start: bytes, end: bytes, size: int, name: str, location: Locatio
     below = start.splitlines()[above : above + 1] if index + 1 < len(top) else []
     if below and below[0].startswith(b'"1"') and len(first := top[index + 1][1]) == len(header) + 1 and first[-1]:
         header = ["", *header]  # R's write.table gives its row numbers no name.
-    lines = end.splitlines(keepends=True)[above if size <= len(end) else 1 :][
-        -ROWS_SEARCHED - (location.footer_lines or 0) :
-    ]
-    last = [next(split(line, delimiter), (0, []))[1] for line in lines]
-    kept = len(last) - footer_length(last, len(header), location.footer_lines)
-    if location.footer_lines is None and any(line.count(b'"') % 2 for line in lines[kept:]):
-        kept = len(last)  # These are the last lines of a quoted value.
-    header_line = top[index - 1][0] + 1 if index else 1 + bool(hint)
-    return Dialect(delimiter, column_names(header, name), header_line, above, last[kept:], sum(map(len, lines[kept:])))
+    return header, top[index - 1][0] + 1 if index else 1 + bool(_HINT.match(start)), above

@@ -5,11 +5,13 @@ from bisect import bisect_right
 from collections.abc import Callable
 from itertools import accumulate
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import polars as pl
 
 from persontime.errors import StudyError, did_you_mean
 from persontime.sources.formats.frames import scan_arrow, scan_parquet
+from persontime.sources.formats.packed import inner_name, unpack_to
 from persontime.sources.formats.text import scan_text
 from persontime.sources.names import folded
 from persontime.sources.scan import Scan
@@ -73,6 +75,7 @@ def scan_files(
     files = list(paths.values())
     if all(format_of(path) == "parquet" for path in files):
         partitioned = any("=" in part for each in paths for part in Path(each).parent.parts)
+        _check_keys("parquet", name, location, section)
         if partitioned or len(files) == 1:
             return scan_parquet(files, name, partitioned=partitioned and [name] != list(paths))
     scans = [_scan_file(path, each, location, section, needed) for each, path in paths.items()]
@@ -81,15 +84,20 @@ def scan_files(
 
 def _scan_file(path: Path, name: str, location: Location, section: str, needed: Callable[[str], bool]) -> Scan:
     form = format_of(path)
-    if location.sheet is not None and form != "workbook":
-        raise StudyError(f"[{section}] sheet: {name} is not a workbook.")
+    if form == "text" and (suffix := Path(inner_name(path, name)).suffix.lower()) in _SUFFIXES:
+        with TemporaryDirectory() as folder:
+            unpack_to(inner := Path(folder, f"table{suffix}"), path, name)
+            scan = _scan_file(inner, name, location, section, needed)
+            scan.rows = scan.rows.lazy().collect()
+            return scan
+    _check_keys(form, name, location, section)
     match form:
         case "parquet":
             return scan_parquet([path], name)
         case "arrow":
             return scan_arrow(path, name)
         case "workbook":
-            from persontime.sources.formats.workbook import scan_workbook
+            from persontime.sources.formats.sheets.workbook import scan_workbook
 
             return scan_workbook(path, name, location, section)
         case "statistical":
@@ -97,8 +105,22 @@ def _scan_file(path: Path, name: str, location: Location, section: str, needed: 
 
             return scan_statistical(path, name, location, section, needed)
         case "r":
-            raise StudyError(f"{name} is in R's own format. Save it with arrow::write_parquet() or write.csv().")
+            from persontime.sources.formats.r_data import scan_r
+
+            return scan_r(path, name, location, section)
     return scan_text(path, name, location, section)
+
+
+def _check_keys(form: str, name: str, location: Location, section: str) -> None:
+    if location.query or (location.table and form != "r"):
+        advice = "For a workbook, use sheet."
+        raise StudyError(f"[{section}]: {name} is not a database, so it takes no table or query. {advice}")
+    if location.sheet is not None and form != "workbook":
+        raise StudyError(f"[{section}] sheet: {name} is not a workbook.")
+    if location.positions and form != "text":
+        raise StudyError(f"[{section}] positions: {name} is not a text file. Remove the key.")
+    if location.names and form not in ("text", "workbook"):
+        raise StudyError(f"[{section}] names: {name} has its own names. Remove the key.")
 
 
 def _stacked(scans: list[Scan], name: str) -> Scan:
@@ -134,6 +156,7 @@ def _stacked(scans: list[Scan], name: str) -> Scan:
         labels=first.labels,
         periods=first.periods,
         unusable={names[folded(column)]: cause for scan in scans for column, cause in scan.unusable.items()},
+        merged={names[folded(column)]: cells for scan in scans for column, cells in scan.merged.items()},
         unfetched=first.unfetched,
         guessed={"files": {scan.name: scan.guessed for scan in scans}} if first.guessed else {},
         notes=[note for scan in scans for note in scan.notes],

@@ -9,6 +9,7 @@ import polars as pl
 
 from persontime.errors import StudyError
 from persontime.sources.failures import first_line
+from persontime.sources.formats.limits import check_columns
 from persontime.sources.scan import BYTES_A_CELL, Scan
 
 _PARTITIONS = (
@@ -77,6 +78,7 @@ def scan_arrow(path: Path, name: str) -> Scan:
 
 
 def _lazy(name: str, rows: pl.LazyFrame, height: int) -> Scan:
+    check_columns(len(rows.collect_schema()), name)
     return Scan(name, rows, height * len(rows.collect_schema()) * BYTES_A_CELL)
 
 

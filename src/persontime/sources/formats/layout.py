@@ -8,11 +8,13 @@ import polars as pl
 
 from persontime.errors import StudyError
 from persontime.notes import Note
+from persontime.sources.formats.limits import check_columns
 from persontime.sources.scan import Scan
+from persontime.study.source import Location
 
 Row = Sequence[str | None]
 
-ROWS_SEARCHED = 60
+ROWS_SEARCHED, NOTES_SEARCHED = 60, 500
 _TOTAL = re.compile(r"(grand |sub)?(totals?|sum|summe|gesamt|totaal|totale|i alt)\b", re.IGNORECASE)
 _CAPTION = re.compile(r"(sources?|notes?|n)\s*[:=]|\(?[0-9,]+ (rows?|records?)\b", re.IGNORECASE)
 _REMARK = re.compile("[*#†©]")
@@ -69,8 +71,10 @@ def _is_title(rows: Sequence[Row], index: int) -> bool:
 
 def footer_length(rows: Sequence[Row], width: int, stated: int | None) -> int:
     """How many of a table's last rows are empty, totals or footnotes. `stated` counts those that are not empty."""
-    length = 0
-    for index in reversed(range(len(rows))):
+    length = _notes_length(rows) if width > 1 else 0
+    if stated is not None:
+        stated = max(stated - sum(bool(filled(row)) for row in rows[len(rows) - length :]), 0)
+    for index in reversed(range(len(rows) - length)):
         cells = filled(rows[index])
         if cells and stated is not None:
             if stated == 0:
@@ -79,6 +83,17 @@ def footer_length(rows: Sequence[Row], width: int, stated: int | None) -> int:
         elif cells and not _is_footer(cells, width, apart=index > 0 and not filled(rows[index - 1])):
             break
         length += 1
+    return length
+
+
+def _notes_length(rows: Sequence[Row]) -> int:
+    """How many of the last rows are notes that begin with a line of `---`, as those of CDC WONDER do."""
+    length = 0
+    for count, row in enumerate(reversed(rows), 1):
+        if filled(row[1:]):
+            break
+        if filled(row) == ["---"]:
+            length = count
     return length
 
 
@@ -107,9 +122,37 @@ def record_layout(scan: Scan, header_line: int, footer: Sequence[Row], section: 
             scan.notes.append(Note.of("reading", f"{scan.name}: the last {what} and left out. {advice}"))
 
 
-def column_names(header: Row, name: str) -> list[str]:
-    """The names in a header, trimmed, with one for each column that has none."""
-    names = [" ".join((cell or "").split()) or f"column_{index}" for index, cell in enumerate(header, 1)]
-    if repeated := [each for each, count in Counter(names).items() if count > 1]:
-        raise StudyError(f'{name} has more than one column named "{repeated[0]}". Rename all but one of them.')
+def column_names(header: Row, name: str, location: Location) -> list[str]:
+    """The study's names, or those in a header, trimmed. A column without a name of its own is named by its place."""
+    check_columns(len(header), name)
+    if location.names:
+        if len(location.names) != len(header):
+            raise StudyError(f"{name} has {len(header)} columns, but names lists {len(location.names)}. Name each.")
+        return location.names
+    names = _trimmed(header)
+    counts = Counter(names)
+    for index, each in enumerate(names):
+        if not each or counts[each] > 1:
+            names[index] = f"column_{index + 1}"
+            while counts[names[index]]:
+                names[index] += "_"
     return names
+
+
+def refuse_repeated_names(scan: Scan, header: Row, location: Location) -> None:
+    """Keeps a name that several columns share, so that a study that uses it is told to choose."""
+    sharing: dict[str, list[str]] = {}
+    for written, given in zip(_trimmed(header), scan.rows.collect_schema(), strict=True):
+        if written and written != given and not location.names:
+            sharing.setdefault(written, []).append(given)
+    for written, columns in sharing.items():
+        scan.unusable[written] = (
+            f'{scan.name} has more than one column named "{written}". '
+            f"Name the one that you mean by its place: {' or '.join(columns)}."
+        )
+    if sharing:
+        scan.rows = scan.rows.with_columns(pl.lit(None, pl.String).alias(written) for written in sharing)
+
+
+def _trimmed(header: Row) -> list[str]:
+    return [" ".join((cell or "").split()) for cell in header]

@@ -1,39 +1,85 @@
-"""Unpacks a compressed text file."""
+"""Unpacks a compressed file."""
 
 import bz2
 import gzip
 import lzma
+import re
+import shutil
 import zipfile
-from pathlib import Path
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path, PurePosixPath
+from typing import Any
 
 from persontime.errors import StudyError
 from persontime.sources.failures import first_line
+from persontime.sources.formats.limits import check_lines, check_unpacked_size
 
 _ZIP = b"PK\x03\x04"
-_UNPACKERS = {b"\x1f\x8b": gzip.decompress, b"BZh91AY": bz2.decompress, b"\xfd7zXZ": lzma.decompress}
+_OPENERS: dict[bytes, Any] = {
+    b"\x1f\x8b": gzip.open,
+    b"\xfd7zXZ": lzma.open,
+    **{b"BZh%d1AY" % level: bz2.open for level in range(1, 10)},
+}
+_CHUNK = 2**22
+# What agencies pack with a table to describe it.
+_DESCRIPTION = re.compile(r"(?i)^__MACOSX|(^|/)(readme|licen[cs]e|\.)[^/]*$|\.(pdf|docx?|rtf|html?|md|do|dct|sas|sps)$")
 
 
 def is_packed(start: bytes) -> bool:
     """Whether a file that begins so is compressed."""
-    return start.startswith((_ZIP, *_UNPACKERS))
+    return start.startswith((_ZIP, *_OPENERS))
+
+
+def inner_name(path: Path, name: str) -> str:
+    """The name of the file inside a compressed one."""
+    with _opened(path, name) as (_, inner):
+        return inner
 
 
 def unpacked(path: Path, name: str) -> bytes:
-    """The content of a file, compressed or not."""
-    data = path.read_bytes()
+    """The content of a text file, compressed or not."""
+    text, checked = bytearray(), 0
+    with _opened(path, name) as (stream, inner):
+        while chunk := stream.read(_CHUNK):
+            text += chunk
+            checked = check_lines(text, name, checked)
+            if inner != path.name:
+                check_unpacked_size(len(text), name)
+    return bytes(text)
+
+
+def unpack_to(target: Path, path: Path, name: str) -> None:
+    """Writes the content of a compressed file to another."""
+    with _opened(path, name) as (stream, _), target.open("wb") as copy:
+        shutil.copyfileobj(stream, copy)
+
+
+@contextmanager
+def _opened(path: Path, name: str) -> Iterator[tuple[Any, str]]:
     try:
-        if data.startswith(_ZIP):
-            return _only_member(path, name)
-        return next((unpack(data) for mark, unpack in _UNPACKERS.items() if data.startswith(mark)), data)
+        with ExitStack() as stack:
+            file = stack.enter_context(path.open("rb"))
+            start = file.peek(8)
+            if start.startswith(_ZIP):
+                archive = stack.enter_context(zipfile.ZipFile(file))
+                member = _only_member(archive, name)
+                yield stack.enter_context(archive.open(member)), PurePosixPath(member).name
+            elif opener := next((each for mark, each in _OPENERS.items() if start.startswith(mark)), None):
+                yield stack.enter_context(opener(file)), path.stem
+            else:
+                yield file, path.name
     except StudyError:
         raise
     except (lzma.LZMAError, zipfile.BadZipFile, ValueError, RuntimeError) as error:
         raise StudyError(f"{name} could not be unpacked: {first_line(error)}. Check that it is complete.") from None
+    except MemoryError:
+        raise StudyError(f"{name} does not fit in the memory. Save it as Parquet or as plain UTF-8 text.") from None
 
 
-def _only_member(path: Path, name: str) -> bytes:
-    with zipfile.ZipFile(path) as archive:
-        members = [each for each in archive.namelist() if not each.endswith("/") and not each.startswith("__MACOSX")]
-        if len(members) != 1:
-            raise StudyError(f"{name} is an archive of {len(members)} files. Unpack it, and name the file to read.")
-        return archive.read(members[0])
+def _only_member(archive: zipfile.ZipFile, name: str) -> str:
+    members = [each for each in archive.namelist() if not each.endswith("/")]
+    tables = [each for each in members if not _DESCRIPTION.search(each)] or members
+    if len(tables) != 1:
+        raise StudyError(f"{name} is an archive of {len(tables)} files. Unpack it, and name the file to read.")
+    return tables[0]

@@ -5,14 +5,18 @@ from collections.abc import Iterable
 from datetime import date
 from functools import partial
 from itertools import islice
+from mmap import ACCESS_READ, mmap
 from pathlib import Path
 
 import polars as pl
 
 from persontime.errors import StudyError
 from persontime.notes import Note
-from persontime.sources.formats.dialect import EDGE, Dialect, dialect_of, records
-from persontime.sources.formats.layout import filled, has_content, record_layout
+from persontime.sources.formats.agencies import without_eurostat_flags, without_wonder_totals
+from persontime.sources.formats.aligned import scan_positions, tab_separated
+from persontime.sources.formats.dialect import EDGE, Dialect, dialect_of, edge_of, gap_between_columns, records
+from persontime.sources.formats.layout import filled, has_content, record_layout, refuse_repeated_names
+from persontime.sources.formats.limits import check_columns, check_lines
 from persontime.sources.formats.packed import is_packed, unpacked
 from persontime.sources.scan import Scan
 from persontime.study.decoding import marked_encoding, to_utf8
@@ -27,12 +31,19 @@ _ROWS_SAMPLED = 200
 
 def scan_text(path: Path, name: str, location: Location, section: str) -> Scan:
     """The table in a text file."""
-    size = path.stat().st_size
+    if location.positions:
+        data, encoding = _content(path, name, location, section)
+        return _with_encoding(scan_positions(data, name, location, section), encoding, location, section)
+    size, gap = path.stat().st_size, None
     if clean := _read_directly(path, size, name, location):
         (rows, dialect), encoding = clean, "utf-8"
     else:
         data, encoding = _content(path, name, location, section)
-        size, dialect = len(data), dialect_of(data[:EDGE], data[-EDGE:], len(data), name, location)
+        if gap := gap_between_columns(data, location):
+            data = tab_separated(data, gap, titles=location.header_line is None)
+            location = location.model_copy(update={"delimiter": "\t"})
+        size, edge = len(data), edge_of(data)
+        dialect = dialect_of(data[:edge], data[-edge:], size, name, location)
         body = data[: -dialect.footer_bytes] if dialect.footer_bytes else data
         rows = _parsed(body, dialect, name, section)
 
@@ -44,11 +55,19 @@ def scan_text(path: Path, name: str, location: Location, section: str) -> Scan:
         return f"{name}, line {next(islice(lines, row, None), row + dialect.lines_above + 1)}"
 
     scan = Scan(name, rows, size, untyped=True, decimal=None if dialect.delimiter == ";" else ".", locator=locate)
-    scan.guessed |= {"encoding": encoding, "delimiter": dialect.delimiter}
-    record_layout(scan, dialect.header_line, dialect.footer, section, stated=location.footer_lines is not None)
+    scan.guessed |= {"encoding": encoding, "delimiter": " " if gap else dialect.delimiter}
+    stated = location.footer_lines is not None
+    record_layout(scan, dialect.header_line, dialect.footer, section, stated=stated)
+    refuse_repeated_names(scan, dialect.header, location)
+    scan = without_eurostat_flags(without_wonder_totals(scan, dialect.footer, section, keep=stated))
+    return _with_encoding(scan, encoding, location, section)
+
+
+def _with_encoding(scan: Scan, encoding: str, location: Location, section: str) -> Scan:
+    scan.guessed["encoding"] = encoding
     if location.encoding is None and not encoding.startswith("utf"):
         advice = f"If accented letters look wrong, set encoding under [{section}]."
-        scan.notes.append(Note.of("reading", f"{name} is not UTF-8, and was read as {encoding}. {advice}"))
+        scan.notes.append(Note.of("reading", f"{scan.name} is not UTF-8, and was read as {encoding}. {advice}"))
     return scan
 
 
@@ -56,11 +75,17 @@ def _read_directly(
     path: Path, size: int, name: str, location: Location
 ) -> tuple[pl.DataFrame | pl.LazyFrame, Dialect] | None:
     """The rows of a clean file, which Polars reads from disk. None if the file needs cleaning in memory."""
-    with path.open("rb") as file:
-        start = file.read(EDGE)
-        file.seek(max(size - EDGE, 0))
-        end = file.read()
-    if is_packed(start) or (marked_encoding(start) or location.encoding or "utf-8") != "utf-8" or _has_odd_bytes(start):
+    if not size:
+        return None
+    with path.open("rb") as file, mmap(file.fileno(), 0, access=ACCESS_READ) as text:
+        if is_packed(text[:8]) or (marked_encoding(text[:EDGE]) or location.encoding or "utf-8") != "utf-8":
+            return None
+        if _has_odd_bytes(text[:EDGE]):
+            return None
+        check_lines(text, name)
+        edge = edge_of(text)
+        start, end = text[:edge], text[-edge:]
+    if gap_between_columns(start, location):
         return None
     dialect = dialect_of(start, end, size, name, location)
     if end.endswith(b"\x1a") or any(map(filled, dialect.footer)) or (dialect.footer and len(dialect.names) == 1):
@@ -172,9 +197,11 @@ def _parsed_slowly(data: bytes, dialect: Dialect, name: str, section: str) -> pl
             and data.count(b'"') % 2
         ):
             raise StudyError(f'{name}, line {line}: a quote (") is never closed. Remove or close it.')
-        if filled(cells[width:]) or 0 < len(cells) < width - _unnamed_at_end(dialect.names):
+        if filled(cells[width:]) or 0 < len(cells) < width - _unnamed_at_end(dialect):
+            check_columns(len(cells), f"{name}, line {line}")
+            wanted = f"line {dialect.header_line} names" if dialect.header_line else "the first line has"
             raise StudyError(
-                f"{name}, line {line} has {len(cells)} fields, but line {dialect.header_line} names {width}.\n"
+                f"{name}, line {line} has {len(cells)} fields, but {wanted} {width}.\n"
                 f'Check that the line is complete and that any value with "{dialect.delimiter}" in it is in quotes. '
                 f"Or else set delimiter, header_line or footer_lines under [{section}]."
             )
@@ -182,6 +209,6 @@ def _parsed_slowly(data: bytes, dialect: Dialect, name: str, section: str) -> pl
     return pl.DataFrame(rows, schema=dict.fromkeys(dialect.names, pl.String), orient="row")
 
 
-def _unnamed_at_end(names: list[str]) -> int:
-    named = [index for index, name in enumerate(names, 1) if name != f"column_{index}"]
-    return len(names) - max(named, default=0)
+def _unnamed_at_end(dialect: Dialect) -> int:
+    named = [index for index, name in enumerate(dialect.header, 1) if name.strip() or not dialect.header_line]
+    return len(dialect.header) - max(named, default=0)

@@ -76,7 +76,7 @@ def _sources(path: Path, folder: Path) -> Iterator[tuple[str, dict[str, Any]]]:
 
 
 def _sheets(path: Path, name: str) -> list[str]:
-    from persontime.sources.formats.workbook import sheets_of
+    from persontime.sources.formats.sheets.workbook import sheets_of
 
     return sheets_of(path, name)
 

@@ -13,7 +13,10 @@ from persontime.study.source import Location
 
 _ORDERS: tuple[Order, ...] = ("day", "month")
 _SERIALS_FROM_1910_TO_2100 = (3654, 73051)
-_SERIAL_OF_OPEN_END = 2958465
+_SERIAL_OF_OPEN_END, _JULIAN_OF_OPEN_END, _UNIX_DAY_OF_OPEN_END = 2958465, 5373484, 2932896
+_JULIAN_FROM_1800_TO_2200 = (2378496, 2524594)
+# Milliseconds are larger than the first, and dates such as 20200131 are smaller than the second.
+_MOST_SECONDS, _LARGEST_COMPACT_DATE = 6e9, 99_991_231
 
 
 @dataclass(frozen=True)
@@ -67,7 +70,7 @@ def _decimal_mark(texts: Texts) -> str:
 
 def settled_dates(texts: Texts, zone: str | None, *, birth: bool) -> pl.Series:
     """The values as times without a zone, and null for those that are none."""
-    form, first_year = texts.date_format, texts.location.two_digit_years
+    form, first_year = texts.date_format or _sqlite_format(texts), texts.location.two_digit_years
     # A format with a zone only settles the order of day and month: the zone is read as in any other date.
     stated = _by_stated_format(texts, form) if form and not form.endswith("z") else None
     dates = Dates.of(texts.values if stated is None else texts.values.set(stated.is_not_null(), None))
@@ -80,8 +83,8 @@ def settled_dates(texts: Texts, zone: str | None, *, birth: bool) -> pl.Series:
         moments = _with_a_day(texts, stated, birth).fill_null(moments)
     if birth and moments.has_nulls():
         moments = _with_partial_births(texts, moments)
-    if texts.day_numbers and not form and moments.has_nulls():
-        moments = _with_serial_dates(texts, moments, texts.day_numbers)
+    if texts.day_numbers in DAY_ZERO and not form and moments.has_nulls():
+        moments = _with_serial_dates(texts, moments, str(texts.day_numbers))
     if len(moments) and moments.null_count() == len(moments) and are_numbers(texts.values).all():
         raise StudyError(
             f"{texts.label}: {texts.first(texts.values)} is a number, not a date.\n"
@@ -90,6 +93,26 @@ def settled_dates(texts: Texts, zone: str | None, *, birth: bool) -> pl.Series:
             f'"%d%m%Y" or "%Y%m") under [{texts.section}].'
         )
     return moments
+
+
+def _sqlite_format(texts: Texts) -> str | None:
+    """SQLite has no type for dates. Its own numbers for them are Unix seconds and Julian days, which differ in size."""
+    if texts.day_numbers != "sqlite" or texts.values.is_empty():
+        return None
+    numbers = texts.values.cast(pl.Float64, strict=False)
+    if numbers.has_nulls():
+        return None
+    seconds = numbers.filter(numbers // 86_400 != _UNIX_DAY_OF_OPEN_END).abs()
+    if (numbers.is_between(*_JULIAN_FROM_1800_TO_2200) | ((numbers + 0.5) // 1 == _JULIAN_OF_OPEN_END)).all():
+        form, meaning = "julian", "Julian days"
+    elif (seconds < _MOST_SECONDS).all() and ((seconds % 86_400 == 0).all() or (seconds > _LARGEST_COMPACT_DATE).any()):
+        form, meaning = "unix", "seconds since 1970"
+    else:
+        return None
+    texts.record("date_format", form)
+    if texts.section != "omop":
+        texts.note(f'{texts.label}: numbers were read as {meaning}. To confirm, add date_format = "{form}".')
+    return form
 
 
 def days_imputed(texts: Texts, zone: str | None) -> pl.Series:
