@@ -71,6 +71,12 @@ def edge_of(text: bytes | mmap) -> int:
     return edge
 
 
+def _above_notes(start: bytes) -> bytes:
+    """The start of a file without the notes of CDC WONDER, which can have more lines than its table."""
+    line = re.search(rb'(?m)^"?---"?[,;\t]*\r?$', start)
+    return start[: line.start()] if line and re.search(rb'Notes"?[,;\t]', start[: line.start()]) else start
+
+
 def _delimiter(start: bytes) -> tuple[str, int]:
     """The likeliest delimiter, and how many lines it splits alike."""
 
@@ -87,13 +93,13 @@ def _delimiter(start: bytes) -> tuple[str, int]:
 
 def gap_between_columns(start: bytes, location: Location) -> bytes | None:
     """The pattern of the spaces that stand for a delimiter, if they do."""
-    start = start[:EDGE]
+    start = _above_notes(start[:EDGE])
     return None if location.delimiter or _HINT.match(start) else gap_of(start, _delimiter(start)[1])
 
 
 def dialect_of(start: bytes, end: bytes, size: int, name: str, location: Location) -> Dialect:
     """The dialect of a UTF-8 file of this size, with these first and last bytes."""
-    hint = _HINT.match(start)
+    hint, start = _HINT.match(start), _above_notes(start)
     delimiter = location.delimiter or (hint[1].decode() if hint else _delimiter(start)[0])
     top = []
     for line, cells in islice(split(start, delimiter), bool(hint), ROWS_SEARCHED + (location.header_line or 0)):

@@ -71,7 +71,7 @@ def _is_title(rows: Sequence[Row], index: int) -> bool:
 
 def footer_length(rows: Sequence[Row], width: int, stated: int | None) -> int:
     """How many of a table's last rows are empty, totals or footnotes. `stated` counts those that are not empty."""
-    length = _notes_length(rows) if width > 1 else 0
+    length = _notes_length(rows, width) if width > 1 else 0
     if stated is not None:
         stated = max(stated - sum(bool(filled(row)) for row in rows[len(rows) - length :]), 0)
     for index in reversed(range(len(rows) - length)):
@@ -86,11 +86,11 @@ def footer_length(rows: Sequence[Row], width: int, stated: int | None) -> int:
     return length
 
 
-def _notes_length(rows: Sequence[Row]) -> int:
+def _notes_length(rows: Sequence[Row], width: int) -> int:
     """How many of the last rows are notes that begin with a line of `---`, as those of CDC WONDER do."""
     length = 0
     for count, row in enumerate(reversed(rows), 1):
-        if filled(row[1:]):
+        if filled(row[1:]) and len(row) >= width:
             break
         if filled(row) == ["---"]:
             length = count

@@ -141,5 +141,6 @@ def _without_declared_missing(values: pl.Series, attributes: dict[str, RObject])
     if "na_values" in attributes:
         values = values.set(values.cast(pl.Float64).is_in(list(map(float, attributes["na_values"].value))), None)
     if "na_range" in attributes:
-        values = values.set(values.is_between(*map(float, attributes["na_range"].value)), None)
+        low, high = map(float, attributes["na_range"].value)
+        values = values.set(values.is_between(low, high), None)
     return values

@@ -26,7 +26,7 @@ def header_of(texts: pl.DataFrame, row: int, merged: Sequence[Area]) -> list[str
     groups = [area for area in merged if area.bottom == row - 1 and area.right - area.left + 1 < texts.width]
     above = shown(row - 1) if groups else []
     for column in (column for area in groups for column in range(area.left, min(area.right + 1, len(names)))):
-        if counts[names[column]] > 1 and above[column]:
+        if counts[names[column] or ""] > 1 and above[column]:
             names[column] = f"{above[column]} {names[column]}"
     return names
 
