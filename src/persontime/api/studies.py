@@ -25,6 +25,8 @@ def as_study(study: StudyLike) -> tuple[Study, Path]:
             "For rates from one table, call persontime.rates."
         )
     file = None if isinstance(study, Mapping) else StudyFile(Path(study))
+    if file:
+        file.refuse_blanks()
     keys = file.keys if file else dict(study)  # type: ignore[arg-type]
     try:
         return Study.model_validate(keys), file.path.parent if file else Path()

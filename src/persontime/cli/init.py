@@ -27,7 +27,11 @@ def init(
         out.write_text(draft.text, encoding="utf-8")
     except OSError as error:
         raise StudyError(f"{out} could not be written: {error.strerror}.") from None
-    typer.echo(f"Wrote {out}. Check these guesses:")
+    typer.echo(f"Wrote {out}. Check these guesses:" if draft.guesses else f"Wrote {out}.")
     for guess in draft.guesses:
         typer.echo(f"  {guess}")
+    if draft.blanks:
+        typer.echo("Fill in what the data does not tell:")
+    for blank in draft.blanks:
+        typer.echo(f"  {blank}")
     typer.echo(f"Then: persontime run {out}")

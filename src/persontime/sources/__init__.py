@@ -2,7 +2,7 @@
 
 from persontime.sources.failures import reading
 from persontime.sources.reader import Reader
-from persontime.sources.spark.tables import session_of
+from persontime.sources.spark.sessions import session_of
 from persontime.sources.sql.expressions import condition, names_in
 from persontime.sources.table import Field, SourceTable
 

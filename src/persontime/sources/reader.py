@@ -108,6 +108,15 @@ class Reader:
         with reading(name):
             return pl.concat(read_code_table(file.path, table, key_path) for file in files)
 
+    def content(self, file: Path, key_path: str) -> bytes:
+        """A small file that is no table."""
+        files = self._fingerprints(file, key_path)
+        if len(files) > 1:
+            raise StudyError(f"{key_path}: the pattern matches {len(files)} files. Name one.")
+        self._inputs.append((file.as_posix(), files))
+        with reading(file.as_posix()):
+            return files[0].path.read_bytes()
+
     def inputs(self) -> list[dict[str, Any]]:
         """For the manifest: each table's name, its files' size and SHA-256, and what was guessed in reading it."""
         inputs = []
@@ -144,7 +153,7 @@ class Reader:
 
             key_path = f"[{section}] where"
             prefilter = prefilter_of(location.where, key_path, partial(self._codes, location, key_path))
-        return scan_database(files[0].path if files else None, location, section, self._needed, prefilter)
+        return scan_database(files[0].path if files else None, location, section, self._needed, prefilter, self.zone)
 
     def _scan(self, location: Location, section: str, files: list[Fingerprint]) -> Scan:
         if location.file is not None:

@@ -30,6 +30,11 @@ Work = Callable[[Sequence[pl.LazyFrame], int], Iterable[Parcel]]
 # What each table's queries read in this process at this moment, by the table's token.
 _Feed = Callable[[list[str] | None, int | None], Iterable[pl.DataFrame]]
 _feeds: dict[str, _Feed] = {}
+_ADVICE = (
+    ("DirectByteBuffer", "Spark 3.5 cannot use Arrow on Java 21 or later. Run it on Java 17, or use Spark 4."),
+    (r"^(\S+: )?\[(?!FAILED_READ|PYTHON)[A-Z_.]+\]", "Check the query that makes the DataFrame or table."),
+    ("", "Check that every executor has this version of persontime, and sees the files at the same paths."),
+)
 
 
 @dataclass(frozen=True)
@@ -99,17 +104,16 @@ class Remote:
 @contextmanager
 def on_cluster() -> Iterator[None]:
     """Turns a Spark job that failed into a message."""
-    from py4j.protocol import Py4JError
-    from pyspark.errors import PySparkException
-
     try:
         yield
-    except (PySparkException, Py4JError) as error:
+    except Exception as error:
+        # By name, since a study that does not use Spark must not import it.
+        if not type(error).__module__.startswith(("py4j", "pyspark")):
+            raise
         causes = re.findall(r"^\s*(?:Caused by: |: )?([\w.]*(?:Error|Exception): .+)$", str(error), re.MULTILINE)
-        raise StudyError(
-            f"Spark could not finish: {(causes[-1] if causes else first_line(error))[:300].rstrip('.')}.\n"
-            "Check that every executor has this version of persontime, and sees the files at the same paths."
-        ) from None
+        cause = (causes[-1] if causes else first_line(error))[:300].rstrip(".")
+        advice = next(advice for pattern, advice in _ADVICE if re.search(pattern, cause))
+        raise StudyError(f"Spark could not finish: {cause}.\n{advice}") from None
 
 
 def packed(frame: pl.DataFrame) -> bytes:

@@ -10,6 +10,9 @@ from persontime.errors import StudyError, did_you_mean
 from persontime.study.decoding import to_utf8
 from persontime.study.mistakes import KeyPath
 
+# Begins the comment beside a value that `init` left empty.
+BLANK_MARK = "# FILL IN:"
+
 _PART = r"""(?:[\w-]+|"[^"]*"|'[^']*')"""
 _KEY = rf"{_PART}(?:\s*\.\s*{_PART})*"
 _HEADER = re.compile(rf"\s*\[\[?\s*({_KEY})\s*\]\]?\s*(?:#.*)?$")
@@ -42,6 +45,16 @@ class StudyFile:
             raise StudyError(f"{path.name} has too many brackets within brackets. Close each one.") from None
         except ValueError:
             raise StudyError(f"{path.name} has a number with too many digits. Shorten it.") from None
+
+    def refuse_blanks(self) -> None:
+        """Raises if a value that `init` left for the user is still empty."""
+        blanks = [
+            f"{self.path.name}, line {number}: fill in {found[1]}. {found[2]}"
+            for number, line in enumerate(self._lines, 1)
+            if (found := re.match(rf'\s*({_KEY})\s*=\s*""\s*{BLANK_MARK}\s*(.*)', line))
+        ]
+        if blanks:
+            raise StudyError("\n".join(blanks))
 
     def locate(self, key: KeyPath) -> str:
         """A prefix for a message about the key, with its line or that of the nearest section around it."""

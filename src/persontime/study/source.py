@@ -4,8 +4,9 @@ import codecs
 import re
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
+from urllib.parse import unquote
 
-from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, TypeAdapter, WrapValidator, model_validator
 from pydantic.json_schema import SkipJsonSchema
 
 from persontime.study.mistakes import KeyMistake
@@ -40,7 +41,9 @@ def _one_character(text: str) -> str:
 
 
 def _without_secrets(address: str) -> str:
-    if re.search(r"://[^/]*:.*@|password", address, re.IGNORECASE) and not address.startswith("$"):
+    if re.search(
+        r"://[^/]*:.*@|password|_secret|scram_\w+_key", unquote(address), re.IGNORECASE
+    ) and not address.startswith("$"):
         raise ValueError(
             "must not hold a password, since a study is copied into its results. Put the password in the environment "
             'variable PGPASSWORD, or the whole address in a variable of your own and write database = "$ITS_NAME".'
@@ -61,6 +64,12 @@ def _as_texts(value: Any) -> Any:
 
 File = Annotated[Path, BeforeValidator(_portable)]
 Ids = Annotated[list[int], BeforeValidator(listed, json_schema_input_type=list[int] | int), Field(min_length=1)]
+
+
+def _ids_or_file(value: Any, _: Any) -> Any:
+    # A union would report a mistake once for each of its members.
+    is_file = isinstance(value, Path) or (isinstance(value, str) and not value.strip().isdigit())
+    return TypeAdapter(File if is_file else Ids).validate_python(value)
 
 
 class CodeList(Section):
@@ -171,8 +180,8 @@ class Source(Location):
 
     id: str | None = None
     """The column of person ids. By default, the name given in `[persons]`."""
-    concepts: Ids | None = None
-    """With `[omop]`: the records of these concept ids."""
+    concepts: Annotated[Ids | File, WrapValidator(_ids_or_file)] | None = None
+    """With `[omop]`: the records of these concept ids, or of the concept set in a file that ATLAS exported."""
     descendants: bool = True
     """With `concepts`: whether their descendants count too."""
     domain: Domain | None = None
@@ -209,7 +218,7 @@ class Omop(Reading):
     cdm_schema: str | None = None
     """The schema of the database that holds the tables."""
     vocabulary_schema: str | None = None
-    """The schema that holds `concept_ancestor`, if it is another."""
+    """The schema that holds the vocabulary, such as `concept_ancestor`, if it is another."""
     cohort_table: str = "cohort"
     """The table of cohorts, as `name` or `schema.name`."""
     death: Literal["competing", "censor", "ignore"] = "competing"

@@ -132,3 +132,24 @@ def test_each_outcome_can_have_its_own_column_of_rates(simulated):
     result = persontime.run(study)
     assert result["own"]["expected"][1] == pytest.approx(3 * result["own"]["expected"][0])
     assert [text.split(":")[0] for text in result.warnings] == ["[analyses.shared]"]
+
+
+def test_a_long_table_has_the_rates_of_each_cause_in_its_own_bands():
+    table = rates(["age"], icd=["All", "All", "C34"], age=[40, 50, 0], rate=[1, 3, 2]) | {"cause": "icd"}
+    # She is under 50 for 547 days, and then lives 549 more.
+    for value, expected in (("all", 5.47 + 16.47), ("C34", 21.92)):
+        assert one_woman(table | {"causes": {"death": value}})["a"]["expected"].item() == pytest.approx(expected)
+    with pytest.raises(StudyError, match=r'no row whose icd is "death".*causes\.death'):
+        one_woman(table)
+
+
+def test_outcomes_find_their_rates_by_name():
+    table = rates(["age"], cause=["lung", "nose", "nose"], age=[0, 0, 45], rate=[1, 2, 4]) | {"cause": "cause"}
+    study = {
+        "time": {"unit": "years"},
+        "persons": {"data": pl.DataFrame({"out": [50]}), "birth": 0, "entry": 40, "exit": "out"},
+        "outcomes": {"lung": {"at": "out"}, "nose": {"at": "out"}},
+        "scales": {"age": {"kind": "age", "every": 20}},
+        "analyses": {"a": {"kind": "smr", "reference": table}},
+    }
+    assert persontime.run(study)["a"]["expected"].to_list() == pytest.approx([0.1, 0.1 + 0.2])

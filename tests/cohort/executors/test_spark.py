@@ -6,6 +6,7 @@ import signal
 import sys
 from functools import partial
 from pathlib import Path
+from types import SimpleNamespace
 
 import polars as pl
 import psutil
@@ -95,7 +96,7 @@ def test_an_export_has_the_same_rows(spark, study, tmp_path):
 
 def test_dataframes_and_catalog_tables_are_read_by_the_same_rules(spark, small):
     def remote(name, rows):
-        frame = spark.createDataFrame(rows.to_arrow()).repartition(2)
+        frame = spark.createDataFrame(rows.to_pandas()).repartition(2)
         frame.createOrReplaceTempView(name)
         return {"data": frame} if name == "people" else {"spark_table": name}
 
@@ -113,14 +114,14 @@ def test_looking_ahead_gets_the_same_warning(spark, small, monkeypatch):
         ever = {**source("fills", fills), "start": "CASE WHEN filled > 0 THEN 0 END", "end": "filled"}
         return persontime.check(small(source, people) | {"exposures": {"ever": ever}}).warnings
 
-    [warning] = warnings(lambda name, rows: {"data": spark.createDataFrame(rows.to_arrow()).repartition(2)})
+    [warning] = warnings(lambda name, rows: {"data": spark.createDataFrame(rows.to_pandas()).repartition(2)})
     assert warning.startswith('[exposures.ever] start uses "filled"')
     assert warnings(local) == [warning]
 
 
 def test_impossible_records_get_the_same_message(spark, small):
     def remote(name, rows):
-        return {"data": spark.createDataFrame(rows.to_arrow())} if name == "people" else {"data": rows}
+        return {"data": spark.createDataFrame(rows.to_pandas())} if name == "people" else {"data": rows}
 
     people = small.people.with_columns(exit=pl.when(pl.col("id").is_in([150, 170])).then(-1).otherwise(1), group=1)
     messages = []
@@ -187,3 +188,21 @@ def test_a_job_that_fails_on_the_executors_is_a_message(spark, small, monkeypatc
         persontime.StudyError, match=r"(?s)Spark could not finish: .*not_installed_there.*every executor"
     ):
         persontime.run(small(local), spark=spark)
+
+
+def test_a_dataframe_whose_own_query_fails_is_a_message(spark, small):
+    people = spark.range(3).selectExpr("id", "'a' AS group", "CAST(raise_error('no such day') AS DOUBLE) AS exit")
+    with pytest.raises(persontime.StudyError, match=r"Spark could not finish: .*no such day"):
+        persontime.run(small(lambda name, rows: {"data": people if name == "people" else rows}))
+
+
+def test_a_join_that_repeats_a_column_is_a_message(spark, small):
+    people = spark.range(3).selectExpr("id", "id + 1 AS id", "'a' AS group", "1 AS exit")
+    with pytest.raises(persontime.StudyError, match=r"(?s)AMBIGUOUS_REFERENCE.*Check the query"):
+        persontime.run(small(lambda name, rows: {"data": people if name == "people" else rows}))
+
+
+@pytest.mark.parametrize(("version", "message"), [("3.4.1-amzn-2", "needs Spark 3.5"), ("3.5.0", "has stopped")])
+def test_a_session_that_cannot_run_a_study_is_refused_at_once(small, version, message):
+    with pytest.raises(persontime.StudyError, match=message):
+        persontime.run(small(local), spark=SimpleNamespace(version=version, createDataFrame=None))

@@ -1,7 +1,10 @@
+import os
 import sqlite3
+import subprocess
 import sys
 from contextlib import closing
 from datetime import date
+from pathlib import PureWindowsPath
 
 import duckdb
 import pytest
@@ -163,3 +166,72 @@ def test_an_unset_variable_is_named(monkeypatch):
     monkeypatch.delenv("CLAIMS", raising=False)
     with pytest.raises(StudyError, match="environment variable CLAIMS"):
         Opened(database="$CLAIMS", table="fills")
+
+
+ODD_TYPES = (
+    "CREATE TYPE kind AS ENUM ('in', 'out')",
+    "CREATE TABLE stays (id BIGINT, kind kind, span INTERVAL, began TIMESTAMPTZ, region TEXT, dose NUMERIC(6, 2), "
+    "token UUID, spans INTERVAL[])",
+    "INSERT INTO stays VALUES (1, 'in', '36 hours', '2020-01-01 23:30:00+00', 'NA', 1.5, NULL, NULL), "
+    "(2, 'out', '3 days', '2020-01-01 05:00:00+00', 'EU', 20, NULL, NULL)",
+)
+
+
+@pytest.fixture(params=["duckdb", "postgresql"])
+def stays(request, tmp_path, monkeypatch):
+    """Opens a table or query of a database with types that files lack."""
+    if request.param == "postgresql":
+        server = request.getfixturevalue("postgres")
+        server.execute("DROP TABLE IF EXISTS stays", "DROP TYPE IF EXISTS kind", *ODD_TYPES)
+        monkeypatch.setenv("PGPASSWORD", server.password)
+        return lambda **keys: Opened(database=server.address, **keys)
+    with duckdb.connect(tmp_path / "stays.db") as connection:
+        connection.execute(";".join(ODD_TYPES))
+    return lambda **keys: Opened(tmp_path / "stays.db", **keys)
+
+
+def test_each_column_keeps_its_own_type(stays):
+    table = stays(table="stays")
+    assert table.values("level", "region") == ["NA", "EU"]
+    assert table.values("level", "dose") == [1.5, 20]
+    assert table.values("number", "span") == [1.5, 3]
+    assert stays(table="stays", where="kind IN ('out', 'other')").values("id", "id") == [2]
+
+
+def test_a_query_sees_the_zone_of_the_study(stays):
+    days = stays(query="SELECT CAST(began AS DATE) AS day FROM stays ORDER BY id", zone="Asia/Tokyo")
+    assert days.values("time", "day") == [date(2020, 1, 2), date(2020, 1, 1)]
+
+
+def test_the_zone_of_the_machine_plays_no_part(tmp_path):
+    # This is midnight in New York.
+    with duckdb.connect(tmp_path / "stays.db") as connection:
+        connection.execute("CREATE TABLE stays AS SELECT TIMESTAMPTZ '2020-01-01 05:00:00+00' AS x")
+    script = (
+        "import sys, pathlib; from support.reading import Opened; "
+        "print(*Opened(pathlib.Path(sys.argv[1]), zone='Asia/Tokyo').values('time'))"
+    )
+    environment = os.environ | {"TZ": "America/New_York", "PYTHONPATH": os.pathsep.join(sys.path)}
+    found = subprocess.check_output([sys.executable, "-c", script, tmp_path / "stays.db"], env=environment, text=True)
+    assert found.strip() == "2020-01-01 14:00:00"
+
+
+def test_a_column_that_a_join_repeats_is_warned_of_only_if_its_values_differ(database):
+    same = database(query="SELECT * FROM fills a JOIN fills b ON a.id = b.id ORDER BY a.id", where="id < 3")
+    assert (same.values("id", "id"), same.notes) == ([1, 2], "")
+    other = database(query="SELECT a.id, b.id FROM fills a JOIN fills b ON a.id + 2 = b.id")
+    assert other.values("id", "id") == [1]
+    assert 'several columns "id" with different values' in other.notes
+
+
+def test_the_server_of_a_windows_share_is_no_host_for_sqlite(tmp_path):
+    share = connections.read_only_uri(PureWindowsPath(r"\\server\data\my claims.db"))
+    assert share == "file:////server/data/my%20claims.db?mode=ro"
+    assert connections.read_only_uri(PureWindowsPath(r"C:\claims.db")) == "file:///C:/claims.db?mode=ro"
+
+
+@pytest.mark.parametrize("secret", ["%70assword=hunter2", "PASS%57ORD=hunter2", "oauth_client_secret=hunter2"])
+def test_a_secret_is_refused_however_it_is_spelled(secret):
+    with pytest.raises(StudyError, match="must not hold a password") as refusal:
+        Location(database=f"postgresql://127.0.0.1/claims?{secret}")
+    assert "hunter2" not in str(refusal.value)

@@ -1,3 +1,4 @@
+import json
 import shutil
 import sqlite3
 from contextlib import closing
@@ -181,3 +182,87 @@ def test_synthea_agrees_with_counting_day_by_day_in_sql(shared, tmp_path):
     expected = set(duckdb.sql(DAY_BY_DAY.format(cdm.as_posix())).fetchall())
     assert len(expected) == 4
     assert found == expected
+
+
+def save_conditions(folder, *names):
+    """In place of the table, files in which person 1, then 2, then 3 falls ill on the 5th."""
+    (folder["folder"] / "CONDITION_OCCURRENCE.csv").unlink()
+    for person, name in enumerate(names, 1):
+        path = folder["folder"] / f"CONDITION_OCCURRENCE{name}"
+        path.parent.mkdir(exist_ok=True)
+        path.write_text(f"{TABLES['condition_occurrence'].splitlines()[0]}\n{person},30,2020-01-05,\n")
+
+
+@pytest.mark.parametrize(
+    ("names", "events"),
+    [
+        ([".0.csv", ".1.csv", ".2.csv"], 3),
+        (["_001.csv", "_002.csv"], 2),
+        ([".csv.0", ".csv.1"], 2),
+        (["/part-0-ab.csv", "/part-1-cd.csv", "/_SUCCESS"], 2),
+        ([".csv", ".csv.bak", ".csv~"], 1),
+    ],
+)
+def test_parts_are_one_table_and_backups_are_none(folder, names, events):
+    save_conditions(folder, *names)
+    assert run(folder, {"concepts": 30})["rates"]["events"].item() == events
+
+
+@pytest.mark.parametrize(
+    "names",
+    [[".0.csv", ".2.csv"], [".csv", ".1.csv"], [".csv", ".old.csv"], [".csv", ".tsv"], ["_2023.csv", "_2024.csv"]],
+)
+def test_files_that_may_or_may_not_be_parts_are_refused(folder, names):
+    save_conditions(folder, *names)
+    with pytest.raises(StudyError, match="the table condition_occurrence could be in any of"):
+        run(folder, {"concepts": 30})
+
+
+def test_parquet_is_read_before_another_format_with_a_warning(folder):
+    pl.DataFrame({"person_id": [3], "death_date": date(2020, 1, 2)}).write_parquet(folder["folder"] / "death.parquet")
+    result = run(folder, {"at": "death_date"})
+    assert result["rates"]["person_time"].item() == 31 + 31 + 2
+    assert any("only death.parquet was read" in warning for warning in result.warnings)
+
+
+def test_a_concept_set_from_atlas_includes_and_excludes(folder, tmp_path):
+    items = [
+        {"concept": {"CONCEPT_ID": 10}, "includeDescendants": True},
+        {"concept": {"CONCEPT_ID": 11}, "isExcluded": True, "includeDescendants": False, "includeMapped": False},
+    ]
+    files = {
+        "set.json": json.dumps({"items": items}),
+        "expression.csv": "Name,Concept ID,Exclude,Descendants,Mapped\nA,10,false,true,false\nA,11,true,false,false",
+        "included.csv": "Concept Set ID,Concept ID,Concept Name\n5,10,Illness\n5,12,Its treatment\n",
+    }
+    for name, text in files.items():
+        (tmp_path / name).write_text(text)
+        result = run(folder, {"concepts": tmp_path / name})
+        # Only the procedure on the 10th is left.
+        assert result["rates"].select("events", "person_time").row(0) == (1, 31 + 10 + 20)
+        assert any(each["name"].endswith(name) and each["sha256"] for each in result.manifest["inputs"])
+
+
+def test_mapped_concepts_come_from_the_vocabulary(folder, tmp_path):
+    (tmp_path / "set.json").write_text('{"items": [{"concept": {"CONCEPT_ID": 12}, "includeMapped": true}]}')
+    assert any(
+        "no table concept_relationship" in each for each in run(folder, {"concepts": tmp_path / "set.json"}).warnings
+    )
+    links = "concept_id_1,concept_id_2,relationship_id,invalid_reason\n11,12,Maps to,\n99,12,Maps to,D\n99,12,Is a,\n"
+    (folder["folder"] / "CONCEPT_RELATIONSHIP.csv").write_text(links)
+    assert tallies(folder, {"concepts": tmp_path / "set.json"}) == {(2, 5 + 10 + 20)}
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "message"),
+    [
+        ("set.json", '{"ConceptSets": []}', "is not a concept set"),
+        ("set.json", '{"items": []}', "includes no concept"),
+        ("set.csv", "code,name\nI21,infarction\n", 'no column "Concept ID"'),
+        ("set.csv", "Concept Set ID,Concept ID\n1,10\n2,20\n", "holds 2 concept sets"),
+    ],
+)
+def test_a_file_that_is_not_one_concept_set_is_refused(folder, tmp_path, name, text, message):
+    (tmp_path / name).write_text(text)
+    with pytest.raises(StudyError, match=message):
+        run(folder, {"concepts": tmp_path / name})

@@ -8,7 +8,7 @@ from typing import Annotated, Any, Self
 
 import numpy as np
 import polars as pl
-from pydantic import BeforeValidator
+from pydantic import BeforeValidator, model_validator
 
 from persontime.analyses.shared.bands import Axis, Band, as_date, column_bands, key, listing
 from persontime.cohort.cohort import Cohort
@@ -20,6 +20,8 @@ from persontime.engine.arrays import Floats
 from persontime.errors import StudyError, did_you_mean
 from persontime.notes import Note
 from persontime.sources import Field
+from persontime.sources.names import matching
+from persontime.study.mistakes import KeyMistake
 from persontime.study.section import Column, Per, listed
 from persontime.study.source import Location
 from persontime.units import Unit
@@ -37,6 +39,10 @@ class ReferenceTable(Location):
 
     rate: Column | dict[str, Column]
     """The column of rates, or one for each outcome: `{ lung = "lung", nasal = "nasal" }`."""
+    cause: str | None = None
+    """In a long table, the column that says which outcome a row's rate is of."""
+    causes: dict[str, str | int] = {}
+    """With `cause`: its value for each outcome, as in `{ lung = "C33-C34" }`. By default, the outcome's name."""
     per: Per
     """The rates are per this much person-time."""
     unit: Unit = "years"
@@ -46,12 +52,20 @@ class ReferenceTable(Location):
     ] = {}
     """The table's column for each split: `{ age = "age", period = "year" }`, or a list where the names are the same."""
 
+    @model_validator(mode="after")
+    def _need_a_cause(self) -> Self:
+        if self.causes and self.cause is None:
+            raise KeyMistake("causes", 'needs the column that holds them, such as cause = "icd_group".')
+        return self
+
 
 @dataclass(frozen=True, eq=False)
 class ReferenceRates:
     """A reference table that has been read, and the splits cut at its bounds."""
 
     read: NumericTable
+    rows: dict[str, pl.DataFrame]
+    """For each outcome, the rows that hold its rates."""
     splits: list[Split]
     cohort: Cohort
     key_path: str
@@ -66,10 +80,16 @@ class ReferenceRates:
                 raise StudyError(f'{key_path}: rate has no column for "{outcome}". {did_you_mean(outcome, columns)}')
         fields = {_matched(name): Field("level", column, "match") for name, column in table.match.items()}
         rates = {f"rate.{outcome}": Field("number", columns[outcome], "rate") for outcome in outcomes}
+        rates |= {"cause": Field("level", table.cause, "cause")} if table.cause else {}
         read = NumericTable(cohort.reader.open(table, section), table, section, fields | rates)
-        _refuse_repeats(read, list(fields), key_path)
-        splits = [_at_bounds(split, read.rows[_matched(split.name)], key_path) for split in cohort.named(table.match)]
-        return cls(read, splits, cohort, key_path)
+        rows = {
+            outcome: _of_cause(read, table, outcome, key_path) if table.cause else read.rows for outcome in outcomes
+        }
+        for own in rows.values():
+            _refuse_repeats(read, own, list(fields), key_path)
+        named = cohort.named(table.match)
+        splits = [_at_bounds(split, [own[_matched(split.name)] for own in rows.values()], key_path) for split in named]
+        return cls(read, rows, splits, cohort, key_path)
 
     def tallied(self, by: Sequence[Split]) -> list[Split]:
         """The splits to tally by. A scale can be among `by` with its own bands, and be matched with the table's."""
@@ -79,7 +99,7 @@ class ReferenceRates:
 
     def look_up(self, cells: pl.DataFrame, outcome: str, unit: Unit) -> tuple[pl.DataFrame, Floats, list[Note]]:
         """For each cell, the table's levels and its rate."""
-        theirs = [self.read.rows[_matched(split.name)] for split in self.splits]
+        theirs = [self.rows[outcome][_matched(split.name)] for split in self.splits]
         levels, notes = [], []
         for split, column in zip(self.splits, theirs, strict=True):
             own = cells[_column(split)]
@@ -87,7 +107,7 @@ class ReferenceRates:
             found = self._levels(axis, split.in_order(own.unique().to_list()), _distinct(column))
             levels.append(pl.Series(f"reference_{split.name}", [found[level] for level in own], column.dtype))
             notes += self._notes(axis, own, cells["person_time"], unit)
-        rates = {row[1:]: row[0] for row in zip(self.read.rows[f"rate.{outcome}"], *theirs, strict=True)}
+        rates = {row[1:]: row[0] for row in zip(self.rows[outcome][f"rate.{outcome}"], *theirs, strict=True)}
         rows = list(zip(*levels, strict=True)) if levels else [()] * cells.height
         if absent := [row for row in rows if rates.get(row) is None]:
             named = (", ".join(f"{s.name} {v}" for s, v in zip(self.splits, row, strict=True)) for row in absent)
@@ -162,26 +182,39 @@ def _distinct(column: pl.Series) -> list[Any]:
     return column.unique().sort().to_list()
 
 
-def _refuse_repeats(read: NumericTable, fields: Sequence[str], key_path: str) -> None:
-    rows = read.rows.filter(pl.struct(fields).is_duplicated()) if fields else read.rows.slice(1)
+def _of_cause(read: NumericTable, table: ReferenceTable, outcome: str, key_path: str) -> pl.DataFrame:
+    """The rows of a long table that hold an outcome's rates."""
+    wanted, causes = str(table.causes.get(outcome, outcome)), read.rows["cause"].cast(pl.String)
+    known = _distinct(causes.drop_nulls())
+    if not (found := matching(wanted, known)):
+        raise StudyError(
+            f'{key_path}: {read.table.name} has no row whose {table.cause} is "{wanted}". '
+            f'{did_you_mean(wanted, known)} Give the value for this outcome as causes.{outcome} = "VALUE".'
+        )
+    return read.rows.filter(causes.is_in(found))
+
+
+def _refuse_repeats(read: NumericTable, rows: pl.DataFrame, fields: Sequence[str], key_path: str) -> None:
+    rows = rows.filter(pl.struct(fields).is_duplicated()) if fields else rows.slice(1)
     if rows.height:
         raise StudyError(
             f"{key_path}: {read.table.locate(rows['row'][0])} is one of several rows with the same "
             "values in the columns "
-            "of match. Match the column that tells them apart, such as sex, or choose rows with where."
+            "of match. Match the column that tells them apart, such as sex, or choose rows with where. "
+            'If it tells the outcomes apart, name it in cause = "COLUMN".'
         )
 
 
-def _at_bounds(split: Split, column: pl.Series, key_path: str) -> Split:
-    """A scale or a banded exposure, cut where the table's bands begin and end."""
+def _at_bounds(split: Split, columns: Sequence[pl.Series], key_path: str) -> Split:
+    """A scale or a banded exposure, cut where the bands of any outcome's rates begin and end."""
     if not split.banded:
         return split
-    bands = list(column_bands(_distinct(column), key_path).values())
-    if not bands:
+    tables = [list(column_bands(_distinct(column), key_path).values()) for column in columns]
+    if not all(tables):
         raise StudyError(
             f'{key_path}: the column for "{split.name}" holds no bands. Write bounds, or ranges like "0-4".'
         )
-    edges = {edge for band in bands for edge in (band.low, band.high)} | {_nominal_end(bands)}
+    edges = {edge for bands in tables for band in bands for edge in (band.low, band.high, _nominal_end(bands))}
     breaks = sorted(edge for edge in edges if math.isfinite(edge))
     if not (isinstance(split, CalendarSplit) and split.dtype.is_temporal()):
         return rebanded(split, breaks)

@@ -5,6 +5,8 @@ import pickle
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from functools import partial, reduce
+from itertools import groupby
+from operator import itemgetter
 from typing import Any
 
 import polars as pl
@@ -18,7 +20,7 @@ from persontime.cohort.resources import Resources
 from persontime.cohort.tallies import Tallies, Tally, add, add_lazily
 from persontime.errors import StudyError
 from persontime.sources import reading
-from persontime.sources.remote import PARCELS, Parcel, Remote, as_batches, on_cluster
+from persontime.sources.remote import PARCELS, Parcel, Remote, as_batches
 from persontime.sources.spark.tables import CHUNK_ROWS
 
 
@@ -34,15 +36,15 @@ class OnSpark:
         from pyspark import StorageLevel
 
         if self._shuffled is None:
-            self._shuffled = self._parcels().repartition(self._buckets.count, "number").persist(StorageLevel.DISK_ONLY)
-        work = partial(_sweep_bucket, self._without_data((self._plan, job, self._buckets)))
-        results = self._shuffled.groupBy("number").applyInArrow(_as_function(work), PARCELS)
-        results = results.persist(StorageLevel.DISK_ONLY)
+            # Sorted and not grouped, since Spark 3.5 gives groups only to pandas.
+            parcels = self._parcels().repartition(self._buckets.count, "number").sortWithinPartitions("number")
+            self._shuffled = parcels.persist(StorageLevel.DISK_ONLY)
+        work = partial(_sweep_buckets, self._without_data((self._plan, job, self._buckets)))
+        results = self._shuffled.mapInArrow(work, PARCELS).persist(StorageLevel.DISK_ONLY)
         try:
             self._resources.progress("Counting on Spark", 0, 1)
             # Counting runs all buckets at once; the iterator alone would run them one by one.
-            with on_cluster():
-                results.count()
+            results.count()
             for row in results.toLocalIterator(prefetchPartitions=True):
                 found = pickle.loads(row.parcel)
                 if isinstance(found, StudyError):
@@ -72,7 +74,7 @@ class OnSpark:
             remote.map([read.rows for read in reads], partial(_pack, self._buckets, [read.section for read in reads]))
             for remote, reads in remotes.values()
         ]
-        return reduce(lambda a, b: a.union(b), frames, self._session.createDataFrame(_table(local), PARCELS))
+        return reduce(lambda a, b: a.union(b), frames, self._session.createDataFrame(local, PARCELS))
 
     def _without_data(self, value: object) -> bytes:
         """A pickle that leaves the tables of the study's sections behind."""
@@ -94,17 +96,6 @@ class _Unpickler(pickle.Unpickler):
         return str(name)
 
 
-def _as_function(work: Any) -> Any:
-    # Spark reads a function's signature to learn what to pass it, and a `partial` has none that it can read.
-    return lambda table: work(table)
-
-
-def _table(parcels: Iterable[Parcel]) -> Any:
-    import pyarrow as pa
-
-    return pa.Table.from_batches(as_batches(parcels))
-
-
 def _pack(
     buckets: Buckets, sections: Sequence[str], queries: Sequence[pl.LazyFrame], first_row: int
 ) -> Iterator[Parcel]:
@@ -112,18 +103,23 @@ def _pack(
         yield from ((bucket, section, parcel) for bucket, parcel in buckets.pack(query.collect()))
 
 
-def _sweep_bucket(task: bytes, table: Any) -> Any:
+def _sweep_buckets(task: bytes, batches: Iterator[Any]) -> Iterator[Any]:
+    """The results of each bucket in a partition, whose parcels come in the order of their buckets."""
+    rows = (row for batch in batches for row in zip(*batch.to_pydict().values(), strict=True))
+    for _, parcels in groupby(rows, key=itemgetter(0)):
+        yield from as_batches((0, "", pickle.dumps(result)) for result in _sweep_bucket(task, parcels))
+
+
+def _sweep_bucket(task: bytes, rows: Iterable[Parcel]) -> list[Tallies | StudyError]:
     plan, job, buckets = _Unpickler(io.BytesIO(task)).load()
     parcels = defaultdict(list)
-    for section, parcel in zip(table["name"].to_pylist(), table["parcel"].to_pylist(), strict=True):
+    for _, section, parcel in rows:
         parcels[section].append(parcel)
     resources = Resources(threads=1)
-    results: list[Tallies | StudyError]
     try:
-        results = _added(sweep_partition(buckets.unpack(parcels.__getitem__, resources), plan, job, resources))
+        return _added(sweep_partition(buckets.unpack(parcels.__getitem__, resources), plan, job, resources))
     except StudyError as error:
-        results = [error]
-    return _table((0, "", pickle.dumps(result)) for result in results)
+        return [error]
 
 
 def _added(parts: Iterable[Tallies]) -> list[Tallies | StudyError]:

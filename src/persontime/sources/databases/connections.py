@@ -1,11 +1,12 @@
 """Read-only connections to SQLite, DuckDB and PostgreSQL, behind one interface."""
 
 import os
+import re
 import sqlite3
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
-from pathlib import Path
+from pathlib import Path, PurePath
 from typing import Any
 
 import polars as pl
@@ -13,8 +14,11 @@ import polars as pl
 from persontime.errors import StudyError
 from persontime.sources.extras import from_extra
 from persontime.sources.failures import first_line
+from persontime.sources.names import quoted
 
 BATCH_ROWS = 100_000
+# PostgreSQL's NUMERIC, which can have more digits than any type of Arrow.
+NUMERIC = pl.Decimal(1, 1)
 _CONNECT_SECONDS = 20
 # The driver's own words can quote the address, so only these are passed on.
 _REFUSALS = (
@@ -35,8 +39,9 @@ class Connection:
 
     batches: Callable[[str], Iterator[pl.DataFrame]]
     """The rows of a query, in at least one batch."""
-    schema: Callable[[str], dict[str, pl.DataType | None]]
-    """The columns of a query. A type is None where it varies by row, and Object where it must be fetched as text."""
+    columns: Callable[[str], list[tuple[str, pl.DataType | None]]]
+    """The names, which may repeat, and types of a query's columns. A type is None where it varies by row. Object and
+    NUMERIC must be fetched as text, and Duration as seconds."""
     catalog: str
     """A query with a row for each table: whether its schema is searched by default, then the parts of its name."""
 
@@ -52,12 +57,26 @@ def sqlite(path: Path, name: str) -> Iterator[Connection]:
         while rows := cursor.fetchmany(BATCH_ROWS):
             yield pl.DataFrame([_series(*each) for each in zip(names, zip(*rows, strict=True), strict=True)])
 
+    def columns(sql: str) -> list[tuple[str, pl.DataType | None]]:
+        # SQLite calls a second id "id:1".
+        names = next(batches(_no_rows(sql))).columns
+        return [(first if (first := re.sub(r":\d+$", "", each)) in names else each, None) for each in names]
+
     catalog = "SELECT 1, 'main', name FROM sqlite_master WHERE type IN ('table', 'view')"
     try:
-        with closing(sqlite3.connect(f"{path.resolve().as_uri()}?mode=ro", uri=True)) as database:
-            yield Connection(batches, lambda sql: dict.fromkeys(next(batches(sql)).columns), catalog)
+        with closing(sqlite3.connect(read_only_uri(path.resolve()), uri=True)) as database:
+            yield Connection(batches, columns, catalog)
     except sqlite3.Error as error:
         raise StudyError(f"{name} could not be read: {first_line(error)}.") from None
+
+
+def read_only_uri(path: PurePath) -> str:
+    """SQLite refuses a host in a URI, so the server of a Windows share stays in the path."""
+    return re.sub("^file://(?!/)", "file:////", path.as_uri()) + "?mode=ro"
+
+
+def _no_rows(sql: str) -> str:
+    return f"SELECT * FROM ({sql}\n) AS source LIMIT 0"
 
 
 def _series(name: str, values: tuple[Any, ...]) -> pl.Series:
@@ -68,14 +87,22 @@ def _series(name: str, values: tuple[Any, ...]) -> pl.Series:
 
 
 @contextmanager
-def duckdb(path: Path, name: str, *, own_views: bool) -> Iterator[Connection]:
+def duckdb(path: Path, name: str, zone: str | None, *, own_views: bool) -> Iterator[Connection]:
     """A DuckDB file. Only its own views may read other files: a study's query may not."""
     driver = _driver("duckdb", name)
 
-    def batches(sql: str) -> Iterator[pl.DataFrame]:
+    def relation(sql: str) -> Any:
         if [statement.type for statement in database.extract_statements(sql)] != [driver.StatementType.SELECT]:
             raise StudyError(f"{name} could not be read: the query must be one SELECT statement.")
-        return _arrow_batches(database.sql(sql).to_arrow_reader(BATCH_ROWS))
+        return database.sql(sql)
+
+    def batches(sql: str) -> Iterator[pl.DataFrame]:
+        for batch in _arrow_batches(relation(sql).to_arrow_reader(BATCH_ROWS)):
+            yield batch.with_columns(pl.selectors.datetime(time_zone="*").dt.convert_time_zone("UTC"))
+
+    def columns(sql: str) -> list[tuple[str, pl.DataType | None]]:
+        fields = relation(_no_rows(sql)).to_arrow_reader().schema
+        return list(zip(relation(sql).columns, map(_type_of, fields), strict=True))
 
     settings = {"enable_external_access": own_views, "autoinstall_known_extensions": False}
     catalog = (
@@ -83,9 +110,24 @@ def duckdb(path: Path, name: str, *, own_views: bool) -> Iterator[Connection]:
     )
     try:
         with driver.connect(str(path), read_only=True, config=settings) as database:
-            yield Connection(batches, lambda sql: dict(next(batches(sql)).schema), catalog)
+            database.execute("SET enable_progress_bar = false")
+            # By default it is the zone of this machine.
+            database.execute(f"SET TimeZone = {quoted(zone or 'UTC')}")
+            yield Connection(batches, columns, catalog)
     except (driver.Error, OSError) as error:
         raise StudyError(f"{name} could not be read: {first_line(error)}.") from None
+
+
+def _type_of(field: Any) -> pl.DataType:
+    import pyarrow as pa
+
+    if getattr(field.type, "type_name", None) == "numeric":
+        return NUMERIC
+    if pa.types.is_interval(field.type):
+        return pl.Duration()
+    if field.type == pa.binary() or re.search("(extension|union)<|nano_interval", str(field.type)):
+        return pl.Object()
+    return pl.DataFrame(pa.schema([field]).empty_table()).dtypes[0]
 
 
 def _arrow_batches(reader: Any) -> Iterator[pl.DataFrame]:
@@ -94,7 +136,7 @@ def _arrow_batches(reader: Any) -> Iterator[pl.DataFrame]:
 
 
 @contextmanager
-def postgresql(database: str, name: str, section: str) -> Iterator[Connection]:
+def postgresql(database: str, name: str, section: str, zone: str | None) -> Iterator[Connection]:
     """A PostgreSQL server, in a read-only transaction."""
     driver = _driver("adbc_driver_postgresql.dbapi", name)
     import pyarrow as pa
@@ -106,12 +148,9 @@ def postgresql(database: str, name: str, section: str) -> Iterator[Connection]:
         cursor.execute("SELECT 1")
         cursor.fetchall()
 
-    def schema(sql: str) -> dict[str, pl.DataType | None]:
-        cursor.execute(sql)
-        empty = cursor.fetch_arrow_table()
-        opaque = [each.name for each in empty.schema if each.type == pa.binary() or hasattr(each.type, "storage_type")]
-        types = pl.DataFrame(empty.drop_columns(opaque)).schema
-        return {column: types.get(column, pl.Object()) for column in empty.column_names}
+    def columns(sql: str) -> list[tuple[str, pl.DataType | None]]:
+        cursor.execute(_no_rows(sql))
+        return [(field.name, _type_of(field)) for field in cursor.fetch_arrow_table().schema]
 
     catalog = (
         "SELECT nspname = ANY(current_schemas(false)), nspname::text, relname::text FROM pg_class "
@@ -122,7 +161,9 @@ def postgresql(database: str, name: str, section: str) -> Iterator[Connection]:
     try:
         with _connected(driver, database, section) as connection, connection.cursor() as cursor:
             cursor.execute("SET TRANSACTION READ ONLY")
-            yield Connection(batches, schema, catalog)
+            if zone:
+                cursor.execute(f"SET LOCAL TIME ZONE {quoted(zone)}")
+            yield Connection(batches, columns, catalog)
     except (driver.Error, pa.ArrowException, OSError) as error:
         cause = first_line(error).rpartition("ERROR:")[2].rpartition("[libpq]")[2].strip()
         raise StudyError(f"{name} could not be read to its end, so none of it was used: {cause}.") from None

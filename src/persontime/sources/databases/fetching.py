@@ -2,13 +2,15 @@
 
 from collections.abc import Callable, Mapping
 from contextlib import AbstractContextManager
+from itertools import count
 from pathlib import Path
 
 import polars as pl
 
 from persontime.errors import StudyError, did_you_mean
+from persontime.notes import Note
 from persontime.sources.databases import connections
-from persontime.sources.databases.connections import Connection
+from persontime.sources.databases.connections import NUMERIC, Connection
 from persontime.sources.formats.files import format_of
 from persontime.sources.names import matching, quoted
 from persontime.sources.scan import Scan
@@ -19,13 +21,15 @@ Prefilter = Callable[[Schema], str | None]
 """Gives SQL that keeps at least the rows that meet a condition, or None if the database cannot be trusted with it."""
 
 
-def connect(path: Path | None, name: str, location: Location, section: str) -> AbstractContextManager[Connection]:
+def connect(
+    path: Path | None, name: str, location: Location, section: str, zone: str | None = None
+) -> AbstractContextManager[Connection]:
     """A connection to the database in a file or, without one, at the location's address."""
     if path is None:
-        return connections.postgresql(location.database or "", name, section)
+        return connections.postgresql(location.database or "", name, section, zone)
     if format_of(path) == "sqlite":
         return connections.sqlite(path, name)
-    return connections.duckdb(path, name, own_views=location.query is None)
+    return connections.duckdb(path, name, zone, own_views=location.query is None)
 
 
 def tables_of(connection: Connection) -> dict[str, str]:
@@ -39,29 +43,55 @@ def tables_of(connection: Connection) -> dict[str, str]:
 
 
 def scan_database(
-    path: Path | None, location: Location, section: str, needed: Callable[[str], bool], prefilter: Prefilter | None
+    path: Path | None,
+    location: Location,
+    section: str,
+    needed: Callable[[str], bool],
+    prefilter: Prefilter | None,
+    zone: str | None,
 ) -> Scan:
     """The needed columns of the rows that pass the prefilter. The exact condition is applied afterward."""
     database = location.file.as_posix() if location.file else location.database or ""
     name = f"{database}, " + (
         f"query of [{section}]" if location.query else f"table {location.table}" if location.table else "its table"
     )
-    with connect(path, name, location, section) as connection:
-        source = _source(connection, database, location, section)
-        schema = connection.schema(f"SELECT * FROM {source} LIMIT 0")
-        columns = [column for column in schema if needed(column)] or list(schema)[:1]
+    with connect(path, name, location, section, zone) as connection:
+        query = (location.query or "").strip().rstrip(
+            ";"
+        ) or f"SELECT * FROM {_table(connection, database, location, section)}"
+        schema, repeats = _named_apart(connection.columns(query))
+        columns = [column for column in schema if needed(repeats.get(column, column))] or list(schema)[:1]
         test = prefilter(schema) if prefilter else None
-        sql = f"SELECT {', '.join(_fetched(column, schema[column]) for column in columns)} FROM {source}"
+        names = ", ".join(quoted(column, '"') for column in schema)
+        source = f'(WITH "§"({names}) AS ({query}\n) SELECT * FROM "§")' if repeats else f"({query}\n)"
+        sql = f"SELECT {', '.join(_fetched(column, schema[column]) for column in columns)} FROM {source} AS source"
         rows = pl.concat(connection.batches(f"{sql} WHERE {test}" if test else sql), how="vertical_relaxed")
+    rows = pl.DataFrame(_restored(column, schema[column.name]) for column in rows)
     unfetched = [column for column in schema if column not in columns]
-    untyped = any(dtype in (None, pl.Object) for dtype in map(schema.get, columns))
-    fetched = {"rows": rows.height, "fetched": columns}
-    return Scan(name, rows, int(rows.estimated_size()), untyped=untyped, unfetched=unfetched, facts=fetched)
+    scan = Scan(name, rows, int(rows.estimated_size()), untyped=None in schema.values(), unfetched=unfetched)
+    scan.facts = {"rows": rows.height, "fetched": columns}
+    for repeat, first in repeats.items():
+        if repeat in columns and not rows[repeat].equals(rows[first]):
+            cause = f'has several columns "{first}" with different values, and the name means the first'
+            scan.notes.append(Note.of("reading", f"{name} {cause}. Name them apart with AS.", warning=True))
+    return scan
 
 
-def _source(connection: Connection, database: str, location: Location, section: str) -> str:
-    if location.query is not None:
-        return f"({location.query.strip().rstrip(';')}\n) AS source"
+def _named_apart(columns: list[tuple[str, pl.DataType | None]]) -> tuple[Schema, dict[str, str]]:
+    """The columns of a join, in which a second id is id_1, and the first column of each such repeat."""
+    schema: dict[str, pl.DataType | None] = {}
+    repeats, taken = {}, {name.lower() for name, _ in columns}
+    for name, dtype in columns:
+        own = name
+        if first := next((each for each in schema if each.lower() == name.lower()), None):
+            own = next(f"{name}_{number}" for number in count(1) if f"{name}_{number}".lower() not in taken)
+            repeats[own] = first
+            taken.add(own.lower())
+        schema[own] = dtype
+    return schema, repeats
+
+
+def _table(connection: Connection, database: str, location: Location, section: str) -> str:
     tables = tables_of(connection)
     if location.table is None and len(set(tables.values())) == 1:
         return next(iter(tables.values()))
@@ -76,8 +106,24 @@ def _source(connection: Connection, database: str, location: Location, section: 
 
 def _fetched(column: str, dtype: pl.DataType | None) -> str:
     name = quoted(column, '"')
-    if dtype == pl.Object:
+    if dtype == pl.Duration:
+        return f"CAST(EXTRACT(EPOCH FROM {name}) * 1000000 AS BIGINT) AS {name}"
+    if dtype in (pl.Object, NUMERIC):
         return f"CAST({name} AS TEXT) AS {name}"
     if dtype in (pl.Date, pl.Datetime):  # 'infinity' is an open end.
         return f"CASE WHEN isfinite({name}) THEN {name} WHEN {name} > 'epoch' THEN DATE '9999-12-31' END AS {name}"
     return name
+
+
+def _restored(column: pl.Series, dtype: pl.DataType | None) -> pl.Series:
+    """A column that had to be fetched as another type, in its own."""
+    if dtype == pl.Duration:
+        return column.cast(pl.Duration("us"))
+    if dtype != NUMERIC:
+        return column
+    whole = column.str.replace(r"\.0*$", "")
+    if not whole.str.contains("^-?[0-9]+$").all():
+        return column.cast(pl.Float64, strict=False)
+    # Longer numbers are ids, whose every digit counts.
+    integers = whole.cast(pl.Int64, strict=False)
+    return integers if integers.count() == whole.count() else whole

@@ -53,7 +53,8 @@ def _compared(name: str, operator: str, values: list[str]) -> str:
 
 
 def _text_test(name: str, operator: str, texts: list[str]) -> str:
-    text = f"upper(ltrim(rtrim({name}, {_SPACES}), {_SPACES}))"
+    # An enum comes as text, but has none of its functions.
+    text = f"upper(ltrim(rtrim(CAST({name} AS TEXT), {_SPACES}), {_SPACES}))"
     if operator != "LIKE":
         # Codes that differ by a dot are fetched too, so that they can be warned of.
         text, texts = f"replace({text}, '.', '')", [each.replace(".", "") for each in texts]

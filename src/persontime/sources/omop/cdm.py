@@ -1,7 +1,6 @@
 """The tables of an OMOP Common Data Model, in a folder or a database."""
 
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import polars as pl
@@ -11,11 +10,12 @@ from persontime.sources.databases.fetching import connect, tables_of
 from persontime.sources.failures import reading
 from persontime.sources.formats.files import at_home, find_files, format_of
 from persontime.sources.names import matching
+from persontime.sources.omop.folder import file_of
 from persontime.sources.reader import Reader
 from persontime.sources.table import Field, SourceTable
 from persontime.study.source import Location, Omop, Reading
 
-_NOT_TABLES = (".sas7bcat", ".sql", ".md", ".pdf", ".json")
+_VOCABULARY = ("concept_ancestor", "concept_relationship")
 
 
 @dataclass(frozen=True)
@@ -49,19 +49,11 @@ class Cdm:
 
     def __init__(self, reader: Reader, omop: Omop) -> None:
         self.reader, self.omop = reader, omop
-        self._tables = self._files(omop.folder) if omop.folder else self._database_tables()
-
-    def _files(self, folder: Path) -> dict[str, dict[str, Any]]:
-        path = self.reader.folder / at_home(folder)
-        if not path.is_dir():
+        self._tables = {} if omop.folder else self._database_tables()
+        if omop.folder and not (reader.folder / at_home(omop.folder)).is_dir():
             raise StudyError(
-                f'[omop] folder: there is no folder "{folder.as_posix()}". A path starts from the study file.'
+                f'[omop] folder: there is no folder "{omop.folder.as_posix()}". A path starts from the study file.'
             )
-        # Parquet comes last, so it wins where a table is there in two formats.
-        entries = sorted(path.iterdir(), key=lambda each: (each.suffix.lower() == ".parquet", each.name))
-        return {
-            each.name.split(".")[0]: {"file": folder / each.name} for each in entries if each.suffix not in _NOT_TABLES
-        }
 
     def _database_tables(self) -> dict[str, dict[str, Any]]:
         omop = self.omop
@@ -77,13 +69,17 @@ class Cdm:
 
     def keys(self, table: str) -> dict[str, Any] | None:
         """The keys of a section that reads one of the tables, or None if it is not there."""
-        found = matching(self._qualified(table), self._tables)
         shared = {key: getattr(self.omop, key) for key in Reading.model_fields}
+        if folder := self.omop.folder:
+            with reading(folder.as_posix()):
+                file = file_of(self._qualified(table), self.reader.folder / at_home(folder), folder, self.reader.notes)
+            return shared | {"file": file} if file else None
+        found = matching(self._qualified(table), self._tables)
         return shared | self._tables[found[0]] if found else None
 
     def _qualified(self, table: str) -> str:
         omop = self.omop
-        schema = (omop.vocabulary_schema if table == "concept_ancestor" else None) or omop.cdm_schema
+        schema = (omop.vocabulary_schema if table in _VOCABULARY else None) or omop.cdm_schema
         table = omop.cohort_table if table == "cohort" else table
         return f"{schema}.{table}" if schema and not omop.folder and "." not in table else table
 
@@ -111,9 +107,9 @@ class Cdm:
         for name in [name for name in fields if f"{name}.unreadable" in rows.columns]:
             if len(wrong := rows.select("row", f"{name}.unreadable").drop_nulls()):
                 row, text = wrong.row(0)
-                kind = "date" if fields[name].role == "time" else "number"
+                kind = {"time": "a date", "condition": "true or false"}.get(fields[name].role, "a number")
                 raise StudyError(
-                    f'{table.locate(row)}, column "{fields[name].expression}": "{text}" is not a {kind} '
+                    f'{table.locate(row)}, column "{fields[name].expression}": "{text}" is not {kind} '
                     f"({len(wrong):,} in all). Correct the values, or list them in missing under [omop]."
                 )
         return rows.select("row", *fields)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
+from pathlib import Path
 from typing import Any, TypeVar
 
 import polars as pl
@@ -10,6 +11,7 @@ from persontime.errors import StudyError
 from persontime.notes import Note
 from persontime.sources.names import matching
 from persontime.sources.omop.cdm import COHORT, DOMAINS, OBSERVATION, Cdm, CdmTable
+from persontime.sources.omop.concept_sets import ConceptSetItem, concepts_of, listed_ids, read_concept_set
 from persontime.sources.reader import Reader
 from persontime.sources.scan import Scan
 from persontime.sources.table import Field, SourceTable
@@ -29,7 +31,7 @@ _COLUMNS_READ = " ".join(
     [
         *(*_BIRTH, *OBSERVATION, "birth_datetime gender_concept_id death_date days_supply descendant_concept_id"),
         *(f"{each.person} {each.concept} {each.start} {each.end}" for each in (*DOMAINS.values(), COHORT)),
-        "ancestor_concept_id",
+        "ancestor_concept_id concept_id_1 concept_id_2 relationship_id invalid_reason",
     ]
 )
 """What is fetched from a database besides the columns that the study names."""
@@ -96,10 +98,6 @@ def _time_columns(section: Source) -> dict[str, Any]:
     return {"start": "start_date", "end": "end_date"}
 
 
-def _listed(ids: Iterable[int]) -> str:
-    return ", ".join(map(str, sorted(ids)))
-
-
 def _named_columns(cdm: Cdm, table: SourceTable, taken: Iterable[str]) -> dict[str, Field]:
     named = [column for column in table.columns if cdm.reader.names(column) and not matching(column, taken)]
     return {column.lower(): Field("level", column, column) for column in named}
@@ -161,18 +159,13 @@ def _deaths(cdm: Cdm, ids: pl.Series) -> pl.Series:
     return ids.to_frame("id").join(deaths, on="id", how="left", maintain_order="left")["at"]
 
 
-def _with_descendants(cdm: Cdm, concepts: list[int], section: str) -> set[int]:
-    found = pl.DataFrame(schema={"ancestor": pl.Int64, "descendant": pl.Int64})
-    if cdm.keys("concept_ancestor"):
-        fields = {role: Field("number", f"{role}_concept_id", "concepts") for role in ("ancestor", "descendant")}
-        found = cdm.rows(*cdm.open("concept_ancestor", f"ancestor_concept_id IN ({_listed(concepts)})"), fields)
-    if unknown := set(concepts) - set(found["ancestor"]):
-        message = (
-            f"[{section}] concepts: concept_ancestor lacks {_listed(unknown)}, so no descendants were included. "
-            "Check the ids and the vocabulary, or set descendants = false."
-        )
-        cdm.reader.notes.append(Note.of("omop", message, warning=True))
-    return {*concepts, *found["descendant"].drop_nulls()}
+def _concepts(cdm: Cdm, source: Source, key_path: str) -> set[int]:
+    if isinstance(source.concepts, Path):
+        items = read_concept_set(cdm, source.concepts, key_path)
+        items = [replace(item, descendants=item.descendants and source.descendants) for item in items]
+    else:
+        items = [ConceptSetItem(concept, descendants=source.descendants) for concept in source.concepts or ()]
+    return concepts_of(cdm, items, key_path)
 
 
 def _records(cdm: Cdm, source: Source, section: str) -> Scan:
@@ -183,7 +176,7 @@ def _records(cdm: Cdm, source: Source, section: str) -> Scan:
         kinds = (
             [DOMAINS[source.domain]] if source.domain else [each for each in DOMAINS.values() if cdm.keys(each.table)]
         )
-        ids = _with_descendants(cdm, source.concepts, section) if source.descendants else set(source.concepts)
+        ids = _concepts(cdm, source, f"[{section}] concepts")
     found = [_records_of(cdm, kind, ids) for kind in kinds or [DOMAINS["condition"]]]
     if not any(len(rows) for _, rows in found):
         message = f"[{section}] {'concepts' if source.concepts else 'cohort'}: no record has any of these ids."
@@ -203,7 +196,7 @@ def _records(cdm: Cdm, source: Source, section: str) -> Scan:
 
 
 def _records_of(cdm: Cdm, kind: CdmTable, ids: set[int]) -> tuple[SourceTable, pl.DataFrame]:
-    table, location = cdm.open(kind.table, f"{kind.concept} IN ({_listed(ids)})")
+    table, location = cdm.open(kind.table, f"{kind.concept} IN ({listed_ids(ids)})")
     if kind.end and not matching(kind.end, table.columns):  # Procedures have an end only from version 5.4.
         kind = replace(kind, end=None)
     fields = {

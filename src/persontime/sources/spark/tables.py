@@ -1,9 +1,6 @@
-"""Opens Spark sessions, and Spark DataFrames, catalog tables and Parquet files as remote tables."""
+"""Opens Spark DataFrames, catalog tables and Parquet files as remote tables."""
 
-import os
-import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from functools import partial
 from itertools import accumulate
 from typing import Any
@@ -11,11 +8,11 @@ from typing import Any
 import polars as pl
 
 from persontime.errors import StudyError
-from persontime.sources.extras import from_extra
 from persontime.sources.failures import first_line
 from persontime.sources.names import ROW
 from persontime.sources.remote import Chunks, Remote
 from persontime.sources.scan import BYTES_A_CELL, Scan
+from persontime.sources.spark.sessions import check_session
 
 CHUNK_ROWS = 1 << 20
 _PART = "§part"
@@ -23,36 +20,7 @@ _PART = "§part"
 
 def is_spark_frame(data: Any) -> bool:
     """Whether a section's `data` is a Spark DataFrame."""
-    return type(data).__module__.startswith("pyspark.sql") and hasattr(data, "mapInArrow")
-
-
-@contextmanager
-def session_of(spark: Any) -> Iterator[Any]:
-    """The user's session, or one on their master that is stopped afterward. None for None."""
-    if not isinstance(spark, str):
-        if spark is not None and not hasattr(spark, "createDataFrame"):
-            raise StudyError(f"spark should be a SparkSession or the address of a master, not {type(spark).__name__}.")
-        yield spark
-        return
-    sessions = from_extra("pyspark.sql", "spark", "Running on Spark").SparkSession
-    if running := sessions.getActiveSession():
-        yield running
-        return
-    if spark.startswith("local"):
-        # Executors on this machine need this environment, whichever Python is first on the path.
-        os.environ.setdefault("PYSPARK_PYTHON", sys.executable)
-    builder = sessions.builder.master(spark).appName("persontime").config("spark.ui.showConsoleProgress", "false")
-    try:
-        session = builder.config("spark.log.level", "ERROR").getOrCreate()
-    except Exception as error:
-        raise StudyError(
-            f'Spark could not start on "{spark}": {first_line(error)}. '
-            "Check the address, and that Java 17 or later is installed."
-        ) from None
-    try:
-        yield session
-    finally:
-        session.stop()
+    return type(data).__module__.startswith("pyspark.sql") and hasattr(data, "printSchema")
 
 
 def spread_parquet(scan: Scan, session: Any) -> Scan:
@@ -74,6 +42,7 @@ def scan_spark(
     frame: Any, name: str, needed: Callable[[str], bool], zone: str | None
 ) -> tuple[Scan, Callable[[], Any]]:
     """A scan of a Spark DataFrame, and what releases it."""
+    check_session(getattr(frame, "sparkSession", None) or frame.sql_ctx.sparkSession)
     from pyspark import StorageLevel
     from pyspark.sql import functions
 
@@ -86,13 +55,13 @@ def scan_spark(
     kept = stored.withColumn(_PART, functions.spark_partition_id())
     counts = dict(kept.groupBy(_column(_PART)).count().collect())
     starts = dict(zip(sorted(counts), accumulate((counts[part] for part in sorted(counts)), initial=0), strict=False))
-    schema = pl.DataFrame(stored.limit(0).toArrow()).schema
+    schema = _collected(stored.limit(0)).schema
 
     def chunks(names: list[str]) -> Chunks:
         return Chunks(kept.select(*map(_column, [*names, _PART])), partial(_numbered, starts, schema, CHUNK_ROWS))
 
     def head(names: list[str], rows: int) -> pl.DataFrame:
-        return pl.DataFrame(kept.select(*map(_column, [*names, _PART])).limit(rows).toArrow())
+        return _collected(kept.select(*map(_column, [*names, _PART])).limit(rows))
 
     remote = Remote(frame.sparkSession, schema, chunks, head)
     scan = _scan(name, remote, sum(counts.values()))
@@ -112,6 +81,16 @@ def catalog_table(session: Any, name: str, section: str) -> Any:
         raise StudyError(f'[{section}] spark_table: Spark cannot open "{name}": {first_line(error)}.') from None
 
 
+def _collected(frame: Any) -> pl.DataFrame:
+    if hasattr(frame, "toArrow"):
+        return pl.DataFrame(frame.toArrow())
+    # Spark 3.5 has no public way to Arrow.
+    from pyspark.sql.pandas.types import to_arrow_schema
+
+    empty = pl.DataFrame(to_arrow_schema(frame.schema).empty_table())
+    return pl.concat([empty, *(pl.DataFrame(batch).cast(empty.schema) for batch in frame._collect_as_arrow())])
+
+
 def _column(name: str) -> Any:
     from pyspark.sql import functions
 
@@ -119,8 +98,6 @@ def _column(name: str) -> Any:
 
 
 def _scan(name: str, remote: Remote, height: int) -> Scan:
-    # Polars needs it to send a query to the executors.
-    from_extra("cloudpickle", "spark", "Running on Spark")
     return Scan(name, remote.query(), height * len(remote.schema) * BYTES_A_CELL, remote=remote)
 
 

@@ -92,6 +92,12 @@ class TableTranslator(Translator):
             del self._used[name, "time"]
         return sql
 
+    def refuse_if(self, test: pl.Expr, message: str) -> None:
+        # A test that cannot be run fails here, and not as a fault of the file.
+        self.frame.clear().select(test).collect()
+        if self.columns.cells.ask(test.any())[0]:
+            raise StudyError(message)
+
     def warn(self, cause: str) -> None:
         self.columns.cells.note(f"{self.key_path}: {cause}", topic="where", warning=True)
 

@@ -7,6 +7,7 @@ a number of days.
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from datetime import datetime, time
 from itertools import groupby
 
@@ -19,6 +20,7 @@ from persontime.sources.names import KEY_PATH, Kind, quoted
 from persontime.sources.sql import formulas
 from persontime.sources.sql.simplify import compared_with, iso_text, operands
 from persontime.sources.sql.syntax import ARITHMETIC, COMPARISONS, MOST_OPERATIONS, too_long
+from persontime.sources.sql.text_lengths import LONGEST_TEXT, guarded, too_long_test
 
 TESTS = {**COMPARISONS, exp.In: "IN", exp.Like: "LIKE", exp.StartsWith: "starts", exp.NullSafeNEQ: "IS DISTINCT FROM"}
 
@@ -27,6 +29,7 @@ _TEXT_OPERATORS: dict[type[exp.Expr], str] = {exp.DPipe: "||", exp.ILike: "ILIKE
 _TEXT_FUNCTIONS = {
     *("UPPER", "LOWER", "TRIM", "LTRIM", "RTRIM", "LENGTH", "CHAR_LENGTH", "LEFT", "RIGHT", "SUBSTR"),
     *("REPLACE", "STARTS_WITH", "ENDS_WITH", "REGEXP_LIKE", "SPLIT_PART", "STRPOS", "STRPTIME"),
+    *("LPAD", "RPAD", "REPEAT", "REGEXP_REPLACE"),
 }
 _CHOOSING_FUNCTIONS = {"COALESCE", "IFNULL", "LEAST", "GREATEST"}
 _DATE_FUNCTIONS = {"YEAR", "MONTH", "DAY", "QUARTER", "DATE_PART", "HOUR", "MINUTE", "SECOND", "YEARS_BETWEEN"}
@@ -44,6 +47,7 @@ class Translator:
         self.frame, self.key_path = frame, key_path
         self._written: dict[tuple[exp.Expr, Kind], str] = {}
         self._types: dict[str, pl.DataType] = {}
+        self._refusals: list[tuple[pl.Expr, str]] = []
 
     def column(self, name: str, kind: Kind) -> str:
         """SQL for a column, read as this kind."""
@@ -62,6 +66,11 @@ class Translator:
         """SQL for the dates or times that some text spells."""
         return f"STRPTIME({text}, '%Y-%m-%d{'' if cast.is_type('date') else ' %H:%M:%S'}')"
 
+    def refuse_if(self, test: pl.Expr, message: str) -> None:
+        """Raises if any row meets a test. This frame has no rows, so that waits until the expression gets some."""
+        self.frame.select(test).collect()
+        self._refusals.append((test, message))
+
     def warn(self, cause: str) -> None:
         """Says that the expression may not mean what its author thinks. With nowhere to say so, it is refused."""
         raise StudyError(f"{self.key_path}: {cause}")
@@ -72,8 +81,8 @@ class Translator:
             sql = self._truth(node) if kind == "condition" else self._sql(node, "plain" if kind == "level" else "value")
         except RecursionError:
             raise too_long(self.key_path) from None
-        self._tried(sql)
-        return pl.sql_expr(sql)
+        dtype = self._tried(sql).dtype
+        return guarded(pl.sql_expr(sql), dtype, self._refusals)
 
     def _tried(self, sql: str) -> pl.Series:
         try:
@@ -142,7 +151,9 @@ class Translator:
             case exp.Anonymous():
                 return self._call(node, kind)
         if operator := _TEXT_OPERATORS.get(type(node)):
-            return f"{self._sql(node.this, 'text')} {operator} {self._sql(node.expression, 'text')}"
+            texts = [self._sql(each, "text") for each in (node.this, node.expression)]
+            self._check_length(operator, [node.this, node.expression], texts)
+            return f" {operator} ".join(texts)
         if operator := ARITHMETIC.get(type(node)):
             return self._arithmetic(operator, node.this, node.expression)
         return self._comparison(TESTS[type(node)], node.this, compared_with(node))
@@ -197,7 +208,7 @@ class Translator:
 
     def _call(self, node: exp.Expr, kind: Kind) -> str:
         function, args = node.name, node.expressions
-        if function in ("UNNEST", "COLUMNS"):
+        if function in ("UNNEST", "COLUMNS", "GENERATE_SERIES", "RANGE"):
             raise StudyError(f"{self.key_path}: {function} gives several values, but an expression has one a row.")
         if function in _CHOOSING_FUNCTIONS:
             sqls = self._alike(args, kind)
@@ -206,12 +217,23 @@ class Translator:
         else:
             texts = len(args) if function.startswith("CONCAT") else int(function in _TEXT_FUNCTIONS)
             sqls = [self._sql(arg, "text" if index < texts else "value") for index, arg in enumerate(args)]
+        self._check_length(function, args, sqls)
         sql = self._function(function, args, sqls)
         if len(self._tried(sql)) and node.find(exp.Column):
             raise StudyError(
                 f"{self.key_path}: {function} sums up many rows, but an expression sees one row at a time."
             )
         return sql
+
+    def _check_length(self, function: str, args: Sequence[exp.Expr], sqls: Sequence[str]) -> None:
+        test = too_long_test(function, sqls, sum(not isinstance(arg, exp.Column | exp.Literal) for arg in args))
+        message = f"{self.key_path}: {function} would make a text of more than {LONGEST_TEXT:,} characters. Shorten it."
+        # A call that is wrong in another way gets its own message.
+        with suppress(pl.exceptions.PolarsError):
+            if test and pl.sql_expr(test).meta.root_names():
+                self.refuse_if(pl.sql_expr(test), message)
+            elif test and pl.select(pl.sql_expr(test)).item():
+                raise StudyError(message)
 
     def _function(self, function: str, args: Sequence[exp.Expr], sqls: Sequence[str]) -> str:
         match function, sqls:

@@ -10,10 +10,10 @@ from persontime.sources.table import Field
 from persontime.study.source import Omop
 
 
-def draft_omop(draft: Draft, folder: Path, sources: list[tuple[str, dict[str, Any]]]) -> None:
-    """Writes the rates of the most common condition, by age and sex."""
-    person = next(keys for title, keys in sources if title.lower() == "person")
-    location: dict[str, Any] = {"folder": str(PurePosixPath(person["file"]).parent)}
+def draft_omop(draft: Draft, folder: Path, person: dict[str, Any]) -> None:
+    """Writes the rates of the most common condition, by age and sex. `person` holds the keys of that table."""
+    parent = PurePosixPath(person["file"]).parent
+    location: dict[str, Any] = {"folder": str(parent.parent if parent.name.lower() == "person" else parent)}
     if "table" in person:
         location = {"file": person["file"], "cdm_schema": person["table"].rpartition(".")[0] or None}
     draft.section("omop")
