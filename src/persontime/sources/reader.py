@@ -153,12 +153,8 @@ class Reader:
 
             key_path = f"[{section}] where"
             prefilter = prefilter_of(location.where, key_path, partial(self._codes, location, key_path))
-<<<<<<< HEAD
-        scan = scan_database(files[0].path if files else None, location, section, self._needed, prefilter)
+        scan = scan_database(files[0].path if files else None, location, section, self._needed, prefilter, self.zone)
         return replace(scan, day_numbers="sqlite") if files and format_of(files[0].path) == "sqlite" else scan
-=======
-        return scan_database(files[0].path if files else None, location, section, self._needed, prefilter, self.zone)
->>>>>>> w-wide
 
     def _scan(self, location: Location, section: str, files: list[Fingerprint]) -> Scan:
         if location.file is not None:

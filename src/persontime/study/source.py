@@ -41,9 +41,8 @@ def _one_character(text: str) -> str:
 
 
 def _without_secrets(address: str) -> str:
-    if re.search(
-        r"://[^/]*:.*@|password|_secret|scram_\w+_key", unquote(address), re.IGNORECASE
-    ) and not address.startswith("$"):
+    secret = re.search(r"://[^/]*:.*@|password|_secret|scram_\w+_key", unquote(address), re.IGNORECASE)
+    if secret and not address.startswith("$"):
         raise ValueError(
             "must not hold a password, since a study is copied into its results. Put the password in the environment "
             'variable PGPASSWORD, or the whole address in a variable of your own and write database = "$ITS_NAME".'

@@ -138,5 +138,5 @@ def test_a_repeated_name_stops_only_a_study_that_uses_it(opened):
     text = "id,x,y,x\n1,2,3,4\n"
     assert (opened(text).values("number", "y"), opened(text).values("number", "column_4")) == ([3], [4])
     for keys in ({}, {"where": "x = 2"}, {"stack": {"z": "[xy]"}}, {"column_groups": {"g": "[xy]"}, "where": "g = 4"}):
-        with pytest.raises(StudyError, match='more than one column named "x".*column_2 or column_4'):
+        with pytest.raises(StudyError, match=r'more than one column named "x".*column_2 or column_4'):
             opened(text, **keys).values("number", "id" if keys else "x")

@@ -56,9 +56,8 @@ def scan_database(
         f"query of [{section}]" if location.query else f"table {location.table}" if location.table else "its table"
     )
     with connect(path, name, location, section, zone) as connection:
-        query = (location.query or "").strip().rstrip(
-            ";"
-        ) or f"SELECT * FROM {_table(connection, database, location, section)}"
+        query = (location.query or "").strip().rstrip(";")
+        query = query or f"SELECT * FROM {_table(connection, database, location, section)}"
         schema, repeats = _named_apart(connection.columns(query))
         columns = [column for column in schema if needed(repeats.get(column, column))] or list(schema)[:1]
         test = prefilter(schema) if prefilter else None

@@ -105,12 +105,8 @@ def _records(
         columns = [each for each in link if isinstance(each, str)]
         own = Blank("Which column holds the id of the person?", columns) if len(link) > 1 else next(iter(link), None)
         if table.rows.columns == persons.rows.columns:
-            left_out.append(
-                (
-                    table,
-                    f"it has the columns of {persons.name}, so it may list them again. What only it records is missed",
-                )
-            )
+            cause = f"it has the columns of {persons.name}, so it may list them again. What only it records is missed"
+            left_out.append((table, cause))
         elif own is None:
             left_out.append((table, f"none of its columns holds the ids of {persons.name}"))
         elif found := linked(table, own, dated=dated):

@@ -77,6 +77,8 @@ def settled_dates(texts: Texts, zone: str | None, *, birth: bool) -> pl.Series:
     if not first_year and len(short := dates.with_short_years()):
         raise _needs_century(texts, short)
     moments = _in_zone(dates.moments(_order(texts, dates), first_year), dates.offsets, zone, texts)
+    if form and form.startswith("%y"):  # 1/13/20 fits no such format, and must not be read with its year last.
+        moments = moments.set(texts.values.is_in(dates.with_short_years(in_numbers=True).implode()), None)
     if stated is not None and str(form).lower() in ("unix", "julian", "%s"):
         stated = _in_zone(stated, stated - stated, zone, texts)
     if stated is not None:
