@@ -15,7 +15,9 @@ from .analyses.risk.analysis import Risk as Risk
 from .analyses.smr.analysis import Smr as Smr
 from .analyses.standardize.analysis import Standardize as Standardize
 from .analyses.transitions.analysis import Transitions as Transitions
+from .analyses.weights.censoring import CensoringWeights as CensoringWeights
 from .analyses.weights.column import ColumnWeights as ColumnWeights
+from .analyses.weights.matching import MatchingWeights as MatchingWeights
 from .analyses.weights.propensity import PropensityWeights as PropensityWeights
 from .api.explaining import explain as explain
 from .api.exporting import export as export

@@ -9,7 +9,9 @@ from typing import TYPE_CHECKING, Annotated, Any, Self
 from pydantic import BeforeValidator, Field, model_validator
 from pydantic.alias_generators import to_pascal
 
+from persontime.analyses.weights.censoring import CensoringWeights
 from persontime.analyses.weights.column import ColumnWeights
+from persontime.analyses.weights.matching import MatchingWeights
 from persontime.analyses.weights.propensity import PropensityWeights
 from persontime.study.design import Design, check_name
 from persontime.study.mistakes import KeyMistake
@@ -38,7 +40,7 @@ def _propensity_by_default(keys: Any) -> Any:
 
 
 AnyWeights = Annotated[
-    PropensityWeights | ColumnWeights, Field(discriminator="kind"), BeforeValidator(_propensity_by_default)
+    PropensityWeights | MatchingWeights | CensoringWeights | ColumnWeights, Field(discriminator="kind"), BeforeValidator(_propensity_by_default)
 ]
 
 
@@ -64,10 +66,14 @@ class Study(Design):
 
     @model_validator(mode="after")
     def _refer_to_known_weights(self) -> Self:
+        for name, section in self.weights.items():
+            section.check(self, ("weights", name))
         for name, analysis in self.analyses.items():
             key, names = ("analyses", name, "weights"), analysis.weight_names()
             for weight in names:
                 check_name(key, "weight", weight, self.weights)
                 if names.count(weight) > 1:
                     raise KeyMistake(key, f'names "{weight}" twice. Remove one.')
+            if sum(isinstance(self.weights[weight], MatchingWeights) for weight in names) > 1:
+                raise KeyMistake(key, "names two matchings, and a person can be in only one set. Remove one.")
         return self

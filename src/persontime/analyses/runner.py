@@ -94,6 +94,7 @@ def run_study(study: Study, cohort: Cohort) -> Run:
         tables |= named
         analyses[name] = found.method, list(named)
         notes += [*where_notes(wheres[name], _own(totals, f"{name}.lost")), *found.notes]
+        notes += _notes_on_weights(study, name)
         if found.table.frame.is_empty():
             notes += unmet_where(wheres[name], analyses_of(study)[name].outcome or cohort.outcomes, cohort)
     if steps is not None:
@@ -105,6 +106,12 @@ def run_study(study: Study, cohort: Cohort) -> Run:
     )
     cohort.reader.check_unchanged()
     return Run(cohort, tables, analyses, list(dict.fromkeys([*cohort.reader.notes, *notes])), cohort.reader.inputs())
+
+
+def _notes_on_weights(study: Study, name: str) -> Iterator[Note]:
+    analysis, key_path = analyses_of(study)[name], _key_path(name)
+    for weight in analysis.weight_names():
+        yield from study.weights[weight].notes_on_use(analysis.wanted_splits(key_path), study, key_path)
 
 
 def _split_uses(study: Study, cohort: Cohort) -> Iterator[SplitUse]:

@@ -48,15 +48,10 @@ def _at_risk(contents: Contents, row: Row) -> str:
 
 
 def of_analysis(contents: Contents, name: str) -> list[str]:
-    """What one analysis found. A shape that has no sentences gives none."""
-    if name not in contents.tables:
-        return []
-    compared = (
-        other
-        for other in contents.about["analyses"][name]["tables"][1:]
-        if other in contents.tables and contents.tables[other].shape.always_told
-    )
-    return [sentence for table in (name, *compared) for sentence in _of_table(contents, table)]
+    """What one analysis, or one weight, found. A shape that has no sentences gives none."""
+    made = [table for table in contents.about["analyses"][name]["tables"] if table in contents.tables]
+    told = (table for table in made if table == name or contents.tables[table].shape.always_told)
+    return [sentence for table in told for sentence in _of_table(contents, table)]
 
 
 def _of_table(contents: Contents, name: str) -> list[str]:

@@ -96,6 +96,12 @@ class Design(Section):
                 if section.has_records if isinstance(section, DatedRecords) else getattr(section, "at", None):
                     yield f"{group}.{name}", section
 
+    @property
+    def on_treatment(self) -> dict[str, TreatmentExposure]:
+        """The exposures that follow a new user until their treatment ends."""
+        treatments = ((name, each) for name, each in self.exposures.items() if isinstance(each, TreatmentExposure))
+        return {name: each for name, each in treatments if each.follow == "on_treatment"}
+
     @model_validator(mode="after")
     def _have_one_kind_of_data(self) -> Self:
         if self.cells:

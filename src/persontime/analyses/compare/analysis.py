@@ -9,10 +9,10 @@ import numpy as np
 import polars as pl
 from pydantic import FiniteFloat
 
-from persontime.analyses.analysis import Analysis, ci_methods, robust_outcomes, stacked, tally_outcomes
+from persontime.analyses.analysis import ci_methods, robust_outcomes, stacked
 from persontime.analyses.contributions import STRATA, Contributions, Tables
 from persontime.analyses.findings import Findings
-from persontime.analyses.rates.analysis import with_rates
+from persontime.analyses.rates.analysis import rates_by
 from persontime.analyses.rates.tables import RATES
 from persontime.analyses.shared.contrasts import (
     Group,
@@ -26,6 +26,7 @@ from persontime.analyses.shared.contrasts import (
 )
 from persontime.analyses.shared.sandwich import Scores, few_persons, sandwich
 from persontime.analyses.shared.tables import COMPARISON, TESTS
+from persontime.analyses.shared.weighted import WEIGHTED_EVENTS, WEIGHTED_TIME, Weighable, robust_only
 from persontime.cohort.batch import Batch, Job
 from persontime.cohort.cohort import Cohort
 from persontime.cohort.levels import typed_range
@@ -42,7 +43,7 @@ _RATIO_LIMITS = {"exact": "exact conditional", "mid_p": "mid-p conditional", "wa
 Variances = Mapping[tuple[int, str], float]
 
 
-class Compare(Analysis):
+class Compare(Weighable):
     """Rate ratios, rate differences and attributable fractions."""
 
     shapes: ClassVar = (COMPARISON, RATES, TESTS)
@@ -63,6 +64,7 @@ class Compare(Analysis):
     An adjusted ratio has Greenland-Robins limits, unless they are `robust`."""
 
     _keep_the_exposure_apart = exposure_apart_from("by", "adjust")
+    _keep_limits_robust = robust_only()
 
     def own_splits(self) -> Mapping[str, Sequence[str]]:
         return {"exposure": [self.exposure], "adjust": self.adjust}
@@ -72,11 +74,9 @@ class Compare(Analysis):
             outcome: "robust" in ci_methods(self.ci_method, cohort, outcome)
             for outcome in self.outcomes(cohort, key_path)
         }
-        where, crude = self.condition(cohort, key_path), [*self.by, self.exposure]
-        strata = partial(tally_outcomes, dict.fromkeys(robust, False), cohort.named([*crude, *self.adjust]), where)
-        return partial(
-            _tally, partial(tally_outcomes, robust, cohort.named(crude), where), strata if self.adjust else None
-        )
+        crude = [*self.by, self.exposure]
+        strata = self.tally_job(dict.fromkeys(robust, False), [*crude, *self.adjust], cohort, key_path)
+        return partial(_tally, self.tally_job(robust, crude, cohort, key_path), strata if self.adjust else None)
 
     def estimate(self, totals: Totals, cohort: Cohort, key_path: str) -> Findings:
         outcomes, crude = self.outcomes(cohort, key_path), [*self.by, self.exposure]
@@ -85,7 +85,7 @@ class Compare(Analysis):
         scores = self._scores(levels, key_path)
         measures, tests, rates, notes = {}, {}, {}, levels.doubts(key_path)
         for outcome, tally in zip(outcomes, tallies, strict=True):
-            methods = ci_methods(self.ci_method, cohort, outcome)
+            methods = ci_methods(self._chosen, cohort, outcome)
             cells = self.timed(totals.get(f"strata {outcome}", tally), cohort)
             parts = list(groups(cells, self.by, levels, self.adjust))
             robust: Sequence[Variances | None] = [None] * len(parts)
@@ -97,18 +97,17 @@ class Compare(Analysis):
             measures[outcome] = measures_table(cells, found, levels, cohort, self.by)
             tests[outcome] = tests_table(cells, tested, levels, cohort, self.by)
             limits = tuple("log_wald" if method == "wald" else method for method in methods)
-            rates[outcome] = with_rates(cohort.arranged(self.timed(tally, cohort), crude), self, limits)
+            rates[outcome] = rates_by(crude, tally, self, limits, outcome, cohort, key_path)
             notes += _notes(key_path, outcome, parts, levels)
-            notes += few_persons(key_path, outcome, tally) if self.ci_method == "robust" else []
+            notes += few_persons(key_path, outcome, tally) if self._chosen == "robust" else []
         adjusted = f", adjusted for {' and '.join(self.adjust)}" if self.adjust else ""
-        caption = f"Rates compared by {self.exposure}{adjusted}, with {self.limits}; differences {self.rate_unit}"
-        extras = {
-            "rates": self.table(stacked(rates), RATES, f"Crude rates {self.rate_unit}, with {self.limits}", crude)
-        }
-        if self.adjust or scores is not None:
+        caption = f"Rates compared by {self.exposure}{adjusted}{self.weighted_by}, with {self.limits}; differences {self.rate_unit}"
+        shown = f"{'Rates' if self.weights else 'Crude rates'} {self.rate_unit}{self.weighted_by}, with {self.limits}"
+        extras = {"rates": self.table(stacked(rates), RATES, shown, crude)}
+        if (self.adjust and not self.weights) or scores is not None:
             extras["tests"] = self.table(stacked(tests), TESTS, "Chi-squared tests")
         return Findings(
-            self.table(stacked(measures), COMPARISON, caption), self._method(cohort, outcomes), extras, notes
+            self.table(stacked(measures), COMPARISON, caption), self._method(cohort, outcomes) + self.weighting, extras, notes
         )
 
     def contributions(self, tables: Tables, cohort: Cohort, key_path: str) -> Contributions:
@@ -117,15 +116,22 @@ class Compare(Analysis):
         jobs += [self.time_at_risk(cohort, key_path, [*by, *self.adjust], STRATA)] if self.adjust else []
         return Contributions(jobs, (COMPARISON, TESTS) if self.adjust else (), self.ci_method, robust)
 
+    @property
+    def _chosen(self) -> str | None:
+        return "robust" if self.weights else self.ci_method
+
     def _measures(
         self, part: Group, levels: Levels, methods: Sequence[str], robust: Variances | None
     ) -> dict[tuple[int, str], Estimate]:
-        compare = partial(stats.compare_rates, part.table("events"), part.table("person_time"), levels.reference)
+        compare = partial(stats.compare_rates, *_sums(part), levels.reference)
         each = [
             compare("wald", self.confidence, robust) if method == "robust" else compare(method, self.confidence)
             for method in methods
         ]
         widest = {key: _widest([estimates[key] for estimates in each]) for key in each[0]}
+        if self.weights:
+            # Where there is no robust variance, the limits are exact ones, which need counts.
+            widest |= {key: Estimate(e.estimate, None, None) for key, e in widest.items() if not (robust and robust[key])}
         return {
             key: estimate.through(lambda rate: rate * self.per) if key[1] == "rate_difference" else estimate
             for key, estimate in widest.items()
@@ -134,8 +140,8 @@ class Compare(Analysis):
     def _tests(
         self, part: Group, levels: Levels, scores: Floats | None, methods: Sequence[str], robust: Variances | None
     ) -> dict[tuple[int | None, str], Test]:
-        events, time = part.table("events"), part.table("person_time")
-        others = sorted(set(part.level.tolist()) - {levels.reference}) if self.adjust else []
+        events, time = _sums(part)
+        others = sorted(set(part.level.tolist()) - {levels.reference}) if self.adjust and not self.weights else []
         tests: dict[tuple[int | None, str], Test] = {
             (level, "homogeneity"): stats.homogeneity(events, time, level, levels.reference) for level in others
         }
@@ -180,14 +186,13 @@ class Compare(Analysis):
             own = np.array([each[key] for key in keys])[:, :, part.level, part.stratum]
             by_events[part.rows], by_time[part.rows] = own[:, 0].T, own[:, 1].T
         splits = cohort.named([*self.by, self.exposure, *self.adjust])
-        products = sandwich(
-            cohort, outcome, splits, self.condition(cohort, key_path), Scores(cells, group, by_events, by_time)
-        )
+        where, weights = self.condition(cohort, key_path), self.fitted_weights(cohort)
+        products = sandwich(cohort, outcome, splits, where, Scores(cells, group, by_events, by_time), weights)
         return [dict(zip(keys, np.diag(matrix).tolist(), strict=True)) for matrix in products]
 
     def _method(self, cohort: Cohort, outcomes: Sequence[str]) -> str:
         first, *more = dict.fromkeys(
-            method for outcome in outcomes for method in ci_methods(self.ci_method, cohort, outcome)
+            method for outcome in outcomes for method in ci_methods(self._chosen, cohort, outcome)
         )
         text = f"Rates were compared between levels of {self.exposure}, with {_RATIO_LIMITS[first]} limits for ratios."
         if self.adjust:
@@ -206,6 +211,12 @@ def _tally(crude: Job, strata: Job | None, batch: Batch) -> Tallies:
     return {f"{name} {outcome}": tally for name, job in jobs.items() if job for outcome, tally in job(batch).items()}
 
 
+def _sums(part: Group) -> tuple[Floats, Floats]:
+    """The events and the time that the estimates rest on."""
+    events, time = (WEIGHTED_EVENTS, WEIGHTED_TIME) if WEIGHTED_TIME in part.cells else ("events", "person_time")
+    return part.table(events), part.table(time)
+
+
 def _scored(events: Floats, time: Floats, scores: Floats) -> tuple[Floats, Floats, Floats]:
     """The tables without the levels that have no score."""
     kept = np.isfinite(scores)
@@ -215,7 +226,7 @@ def _scored(events: Floats, time: Floats, scores: Floats) -> tuple[Floats, Float
 
 
 def _gradients(part: Group, levels: Levels, scores: Floats | None) -> dict[tuple[int, str], tuple[Floats, Floats]]:
-    events, time = part.table("events"), part.table("person_time")
+    events, time = _sums(part)
     gradients = stats.influence(events, time, levels.reference)
     if scores is not None:
         by_events, by_time = stats.trend_influence(*_scored(events, time, scores))

@@ -8,12 +8,13 @@ from typing import Literal
 import numpy as np
 import polars as pl
 
+from persontime.analyses.weights.diagnostics import spread_notes, spread_table
 from persontime.analyses.weights.section import FittedWeight, WeightSection
 from persontime.cohort.batch import Batch
 from persontime.cohort.cohort import Cohort
 from persontime.cohort.splits.split import Split
 from persontime.cohort.tallies import Tallies, Tally
-from persontime.cohort.weights import Weight
+from persontime.cohort.weights import WEIGHT, Weight, Weights, entries
 from persontime.engine.arrays import Floats
 from persontime.engine.spans import Spans
 from persontime.engine.tracks import Bands, Fixed, Labeled, Steps
@@ -41,13 +42,15 @@ class ColumnWeights(WeightSection):
                 "A weight needs plain numbers."
             )
         weight = _SplitWeight(split)
-        if unfit := cohort.sweep(partial(_tally_unfit, weight))["unfit"].item():
+        totals = cohort.sweep(partial(_tally, weight))
+        if unfit := totals["unfit"].item():
             count = "some" if cohort.design.disclosure else f"{unfit:,}"
             raise StudyError(
                 f'{key_path} column: "{self.column}" is empty, negative or infinite for {count} of the persons. '
                 "Give them a weight, or 0 to leave them out."
             )
-        return FittedWeight(weight, f"Weights were taken from {self.column}.")
+        spread = spread_table({self.column: totals["at entry"][WEIGHT].to_numpy()}, what="weight at entry")
+        return FittedWeight(weight, f"Weights were taken from {self.column}.", {"weights": spread}, spread_notes(spread, key_path))
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,9 +63,11 @@ class _SplitWeight(Weight):
         return track, levels.cast(pl.Float64).to_numpy()
 
 
-def _tally_unfit(weight: Weight, batch: Batch) -> Tallies:
+def _tally(weight: Weight, batch: Batch) -> Tallies:
     population = batch.rules.population()
     track, values = weight.track(batch, None, population)
     labeled = Labeled(population).following(track)
     fit = ((values >= 0) & (values < _LARGEST))[labeled.values[0]]
-    return {"unfit": Tally((), pl.DataFrame({"persons": [len(np.unique(labeled.spans.person[~fit]))]}))}
+    unfit = pl.DataFrame({"persons": [len(np.unique(labeled.spans.person[~fit]))]})
+    at_entry = pl.DataFrame({WEIGHT: Weights((weight,)).at_entry(batch)[entries(batch).person]})
+    return {"unfit": Tally((), unfit), "at entry": Tally(None, at_entry)}

@@ -31,8 +31,5 @@ class PropensityWeights(OnPropensity):
         scores = self.scores(cohort, key_path)
         weights = propensity_weights(scores.logits, scores.exposed, self.target, self.truncate)
         capped = f", capped at their quantiles {self.truncate:g} and {1 - self.truncate:g}" if self.truncate else ""
-        method = (
-            f"The propensity for {self.exposure} was estimated by logistic regression on {self.formula.strip()}, as of "
-            f"entry. It gave {_TARGETS[self.target]}{capped}."
-        )
-        return FittedWeight(PersonWeight.of(scores.keys, weights), method, notes=scores.notes)
+        method = f"It gave {_TARGETS[self.target]}{capped}."
+        return self.fitted(scores, PersonWeight.of(scores.keys, weights), method, cohort, key_path)

@@ -1,6 +1,6 @@
 """The propensity score of each person who enters, for weighting and for matching."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Annotated, Self
@@ -9,22 +9,24 @@ import numpy as np
 import polars as pl
 from pydantic import AfterValidator, model_validator
 
-from persontime.analyses.models.formula import Formula
+from persontime.analyses.models.formula import Factor, Formula
 from persontime.analyses.models.terms import Terms, is_category
 from persontime.analyses.shared.bands import listing
 from persontime.analyses.shared.contrasts import Level, Levels
 from persontime.analyses.shared.grouping import grouped
-from persontime.analyses.weights.section import WeightSection
+from persontime.analyses.shared.prevalent import prevalent_notes, tally_prevalent
+from persontime.analyses.weights.diagnostics import balance_notes, balance_table, overlap_table, spread_notes, spread_table
+from persontime.analyses.weights.section import FittedWeight, WeightSection
 from persontime.cohort.batch import Batch
 from persontime.cohort.cohort import Cohort
 from persontime.cohort.individuals.listing import levels_at
 from persontime.cohort.splits.split import Split
 from persontime.cohort.tallies import COPIES, PERSON, Tallies, Tally
-from persontime.cohort.weights import entries, person_keys
+from persontime.cohort.weights import PersonWeight, entries, person_keys
 from persontime.engine.arrays import Floats, Ints, Mask
 from persontime.errors import StudyError
 from persontime.notes import Note
-from persontime.stats.weighting.propensity import CERTAIN, fitted_logits
+from persontime.stats.weighting.propensity import CERTAIN, chances, fitted_logits
 from persontime.study.mistakes import KeyMistake
 
 ID = "_row"
@@ -77,11 +79,12 @@ class OnPropensity(WeightSection):
     def scores(self, cohort: Cohort, key_path: str) -> PropensityScores:
         """Fits the model."""
         formula, splits = Formula.of(self.formula), cohort.named(self.wanted_splits(key_path))
-        persons = cohort.sweep(partial(_gather, splits))["persons"].sort(ID, PERSON)
+        totals = cohort.sweep(partial(_gather, splits))
+        persons = totals["persons"].sort(ID, PERSON)
         levels = self._levels(persons, cohort, key_path)
         exposed = levels.codes(persons) != levels.reference
         counted = persons.with_columns(pl.lit(1, pl.Int64).alias(COPIES), events=pl.Series(exposed).cast(pl.Int64))
-        refuse_empty_numbers(formula, counted.with_columns(persons=COPIES), cohort, key_path)
+        refuse_empty_numbers(formula, persons, lambda name: persons[name].null_count(), cohort, f"{key_path} formula")
         cells, cell = grouped(counted, formula.splits, ["events", COPIES])
         terms = Terms.of(formula, cells, {}, cohort, key_path)
         try:
@@ -94,6 +97,7 @@ class OnPropensity(WeightSection):
                 "can make them alike. Remove any term that follows from the exposure."
             )
         notes = levels.doubts(key_path) + [note for note in terms.notes if note.topic in ("spline", "open_band")]
+        notes += prevalent_notes(totals["prevalent"], key_path, "in its model")
         if certain:
             said = (
                 " persons are of a kind that is found in only one group, so nobody can stand in for them in the "
@@ -101,6 +105,23 @@ class OnPropensity(WeightSection):
             )
             notes.append(Note.of("no_overlap", f"{key_path}: ", certain, said, warning=True))
         return PropensityScores(persons, levels, exposed, logits[cell], notes)
+
+    def fitted(
+        self, scores: PropensityScores, weight: PersonWeight, method: str, cohort: Cohort, key_path: str
+    ) -> FittedWeight:
+        """The weight that was made from the scores by some method, with its diagnostics."""
+        levels, each = scores.levels, weight.weights[np.searchsorted(weight.keys, scores.keys)]
+        masks = {1 - levels.reference: scores.exposed, levels.reference: ~scores.exposed}
+        groups = {f"{self.exposure} = {levels.name(index)}": own for index, own in masks.items()}
+        spread = spread_table({name: each[own] for name, own in groups.items()})
+        overlap = overlap_table({name: (chances(scores.logits[own]), each[own]) for name, own in groups.items()})
+        tables, notes = {"weights": spread, "overlap": overlap}, scores.notes + spread_notes(spread, key_path)
+        factors = [*map(Factor, self.own_splits().get("exact", ())), *Formula.of(self.formula).factors]
+        if factors:
+            tables = {"balance": balance_table(factors, levels, weight, cohort, key_path)} | tables
+            notes += balance_notes(tables["balance"], key_path)
+        model = f"The propensity for {self.exposure} was estimated by logistic regression on {self.formula.strip()}"
+        return FittedWeight(weight, f"{model}, as of entry. {method}", tables, notes)
 
     def _levels(self, persons: pl.DataFrame, cohort: Cohort, key_path: str) -> Levels:
         split = cohort.splits[self.exposure]
@@ -120,14 +141,14 @@ class OnPropensity(WeightSection):
         return levels
 
 
-def refuse_empty_numbers(formula: Formula, cells: pl.DataFrame, cohort: Cohort, key_path: str) -> None:
-    """Dropping those persons would change whom the study is about. The cells have a column `persons`."""
+def refuse_empty_numbers(formula: Formula, cells: pl.DataFrame, count: Callable[[str], int], cohort: Cohort, key_path: str) -> None:
+    """Dropping those persons would change whom the study is about. `count` counts those of a split."""
     for factor in formula.factors:
         values = cells[factor.split]
         if values.has_nulls() and not is_category(factor, cohort.splits[factor.split], values.unique().to_list()):
-            count = "some" if cohort.design.disclosure else f"{cells['persons'].filter(values.is_null()).sum():,}"
+            some = "some" if cohort.design.disclosure else f"{count(factor.split):,}"
             raise StudyError(
-                f'{key_path} formula: the number "{factor.split}" is empty for {count} of the persons. Band it with '
+                f'{key_path}: the number "{factor.split}" is empty for {some} of the persons. Band it with '
                 "breaks, so that empty is a level; fill it in with COALESCE; or leave them out with "
                 f'[exclude.NAME] where = "{factor.split} IS NULL".'
             )
@@ -136,4 +157,5 @@ def refuse_empty_numbers(formula: Formula, cells: pl.DataFrame, cohort: Cohort, 
 def _gather(splits: Sequence[Split], batch: Batch) -> Tallies:
     entered = entries(batch)
     ids = pl.Series(PERSON, person_keys(batch)[entered.person]), batch.ids.gather(entered.person).alias(ID)
-    return {"persons": Tally(None, pl.DataFrame([*ids, *levels_at(batch, splits, entered.person, entered.start)]))}
+    persons = pl.DataFrame([*ids, *levels_at(batch, splits, entered.person, entered.start)])
+    return {"persons": Tally(None, persons), "prevalent": tally_prevalent(batch)}

@@ -1,6 +1,6 @@
 """What every kind of weight shares."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
@@ -8,6 +8,8 @@ from persontime.analyses.analysis import refuse_reserved
 from persontime.cohort.cohort import Cohort
 from persontime.cohort.weights import Weight
 from persontime.notes import Note
+from persontime.study.design import Design
+from persontime.study.mistakes import KeyPath
 from persontime.study.section import Section
 from persontime.tables.table import ResultTable
 
@@ -35,6 +37,13 @@ class WeightSection(Section):
     def wanted_splits(self, key_path: str) -> dict[str, str]:
         """Every split that it uses, with the key path that names it."""
         return refuse_reserved({n: f"{key_path} {key}" for key, names in self.own_splits().items() for n in names})
+
+    def check(self, design: Design, key: KeyPath) -> None:
+        """Refuses a reference to a section that the study does not have."""
+
+    def notes_on_use(self, used: Collection[str], design: Design, key_path: str) -> Iterator[Note]:
+        """What deserves a look in the analysis at `key_path`, which has this weight and uses these splits."""
+        yield from ()
 
     def fit(self, cohort: Cohort, key_path: str) -> FittedWeight:
         """Sweeps the cohort as often as it needs to."""

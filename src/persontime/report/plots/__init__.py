@@ -16,6 +16,7 @@ from persontime.report.plots.forest import MOST_ROWS, forest
 from persontime.report.plots.incidence import cumulative_incidence
 from persontime.report.plots.surface import surface
 from persontime.report.plots.trend import trend
+from persontime.report.plots.weights import balance, overlap
 from persontime.result.contents import Contents
 from persontime.tables.measure import Measure, measure_of
 
@@ -30,6 +31,8 @@ _NEEDS = {
     "states": f"a table of moves between at most {MOST_STATES} states",
     "flow": "the ledger",
     "persons": "a ledger with persons_left",
+    "balance": "the balance table of a weight",
+    "overlap": "the overlap table of a weight",
     "forest": "a table of estimates",
 }
 
@@ -68,7 +71,7 @@ def kinds(contents: Contents, name: str) -> dict[str, Drawing]:
         return {}
     if measure.view.frame.is_empty():
         return {"forest": nothing_to_draw}
-    own: dict[str, Drawing] = {}
+    own: dict[str, Drawing] = {draw.__name__: partial(draw, measure) for draw in (balance, overlap) if draw.__name__ in plots}
     if "cumulative_incidence" in plots and (curve := _curve(contents, name)):
         own["cumulative_incidence"] = partial(cumulative_incidence, curve)
     if "states" in plots and len(states_of(measure.view.frame)) <= MOST_STATES:

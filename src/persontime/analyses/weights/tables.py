@@ -1,0 +1,66 @@
+"""The diagnostics of a weight. None has a `protection`, as a largest weight is one person's."""
+
+from collections.abc import Iterator
+
+from persontime.analyses.baseline.tables import NEGLIGIBLE
+from persontime.tables.measure import Measure
+from persontime.tables.shape import Shape
+from persontime.tables.view import TableView
+from persontime.wording import listed, number
+
+
+def _of_balance(measure: Measure, view: TableView) -> Iterator[str]:
+    before, after = (view.frame[name].abs() for name in ("smd_before", "smd_after"))
+    if (row := after.arg_max()) is not None:
+        yield (
+            f"The largest standardized difference was {before.max():.2f} before weighting and {after[row]:.2f} after "
+            f"it, for {view.frame['variable'][row]}. Up to {NEGLIGIBLE} is usually taken as balance."
+        )
+
+
+def _of_spread(measure: Measure, view: TableView) -> Iterator[str]:
+    rows = view.frame.drop_nulls("effective_persons").to_dicts()
+    each = [
+        f"{number(round(row['effective_persons']))} of {number(row['persons'])} persons"
+        + (f" for {row['group']}" if "group" in row else "")
+        for row in rows
+    ]
+    if each:
+        largest = number(max(row["largest"] for row in rows))
+        yield f"The effective sample size was {listed(each)}, and the largest weight {largest}."
+
+
+_ROW = ("variable", "level")
+
+BALANCE = Shape(
+    "weight_balance",
+    labels=_ROW,
+    estimates=tuple(f"{name}_{when}" for when in ("before", "after") for name in ("exposed", "reference", "smd")),
+    headings={"smd_before": "SMD before", "smd_after": "SMD after"},
+    measure=lambda view: Measure(view, "smd_after", "standardized difference", "", _ROW),
+    sentences=_of_balance,
+    plots=("balance",),
+    always_told=True,
+    always_plotted=True,
+)
+OVERLAP = Shape(
+    "weight_overlap",
+    labels=("group",),
+    counts=("persons",),
+    estimates=("score_from", "score_to", "weighted_persons"),
+    measure=lambda view: Measure(view, "persons", "persons", "", ("group",)),
+    plots=("overlap",),
+    always_plotted=True,
+    is_curve=True,
+)
+SPREAD = Shape(
+    "weight_spread",
+    labels=("group",),
+    counts=("persons", "without_weight"),
+    estimates=("effective_persons", "mean", "smallest", "percentile_99", "largest", "share_of_largest"),
+    headings={"percentile_99": "99th percentile"},
+    measure=lambda view: Measure(view, "effective_persons", "effective sample size", "", ("group",)),
+    sentences=_of_spread,
+    plots=(),
+    always_told=True,
+)
