@@ -40,7 +40,9 @@ def _propensity_by_default(keys: Any) -> Any:
 
 
 AnyWeights = Annotated[
-    PropensityWeights | MatchingWeights | CensoringWeights | ColumnWeights, Field(discriminator="kind"), BeforeValidator(_propensity_by_default)
+    PropensityWeights | MatchingWeights | CensoringWeights | ColumnWeights,
+    Field(discriminator="kind"),
+    BeforeValidator(_propensity_by_default),
 ]
 
 

@@ -36,10 +36,12 @@ class _Summary:
     variance: float
 
 
-def described(job: Entrants, totals: Totals, groups: Levels | None, cohort: Cohort, key_path: str) -> pl.DataFrame:
-    """A row for each combination of `by`, variable, level and group."""
+def described(
+    job: Entrants, totals: Totals, groups: Levels | None, cohort: Cohort, key_path: str, *, quartiles: bool = True
+) -> pl.DataFrame:
+    """A row for each combination of `by`, variable, level and group. `quartiles` take further sweeps."""
     tallies = {index: totals[str(index)] for index in range(len(job.variables))}
-    fine, by, rows = _divided(job, tallies, cohort), job.keys[:-1], []
+    fine, by, rows = _divided(job, tallies, cohort) if quartiles else tallies, job.keys[:-1], []
     least = cohort.design.disclosure.min_persons if cohort.design.disclosure else 0
     for index, variable in enumerate(job.variables):
         tally, levels = _as_levels(variable, tallies[index], key_path)

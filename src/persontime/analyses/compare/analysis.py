@@ -101,13 +101,17 @@ class Compare(Weighable):
             notes += _notes(key_path, outcome, parts, levels)
             notes += few_persons(key_path, outcome, tally) if self._chosen == "robust" else []
         adjusted = f", adjusted for {' and '.join(self.adjust)}" if self.adjust else ""
-        caption = f"Rates compared by {self.exposure}{adjusted}{self.weighted_by}, with {self.limits}; differences {self.rate_unit}"
+        adjusted += self.weighted_by
+        caption = f"Rates compared by {self.exposure}{adjusted}, with {self.limits}; differences {self.rate_unit}"
         shown = f"{'Rates' if self.weights else 'Crude rates'} {self.rate_unit}{self.weighted_by}, with {self.limits}"
         extras = {"rates": self.table(stacked(rates), RATES, shown, crude)}
         if (self.adjust and not self.weights) or scores is not None:
             extras["tests"] = self.table(stacked(tests), TESTS, "Chi-squared tests")
         return Findings(
-            self.table(stacked(measures), COMPARISON, caption), self._method(cohort, outcomes) + self.weighting, extras, notes
+            self.table(stacked(measures), COMPARISON, caption),
+            self._method(cohort, outcomes) + self.weighting,
+            extras,
+            notes,
         )
 
     def contributions(self, tables: Tables, cohort: Cohort, key_path: str) -> Contributions:
@@ -131,7 +135,9 @@ class Compare(Weighable):
         widest = {key: _widest([estimates[key] for estimates in each]) for key in each[0]}
         if self.weights:
             # Where there is no robust variance, the limits are exact ones, which need counts.
-            widest |= {key: Estimate(e.estimate, None, None) for key, e in widest.items() if not (robust and robust[key])}
+            widest |= {
+                key: Estimate(e.estimate, None, None) for key, e in widest.items() if not (robust and robust[key])
+            }
         return {
             key: estimate.through(lambda rate: rate * self.per) if key[1] == "rate_difference" else estimate
             for key, estimate in widest.items()

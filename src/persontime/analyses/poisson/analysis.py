@@ -3,13 +3,13 @@
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Annotated, ClassVar, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
 import polars as pl
 from pydantic import AfterValidator, model_validator
 
-from persontime.analyses.analysis import Analysis, repeats, stacked, tally_outcomes
+from persontime.analyses.analysis import repeats, stacked, tally_outcomes
 from persontime.analyses.contributions import Contributions, Tables
 from persontime.analyses.findings import Findings
 from persontime.analyses.models.contributions import known_numbers, model_jobs
@@ -23,6 +23,7 @@ from persontime.analyses.shared.contrasts import Level
 from persontime.analyses.shared.grouping import grouped
 from persontime.analyses.shared.sandwich import Scores, few_persons, persons_by, sandwich
 from persontime.analyses.shared.tables import TESTS
+from persontime.analyses.shared.weighted import WEIGHTED_EVENTS, WEIGHTED_TIME, Weighable, robust_only
 from persontime.cohort.batch import Batch, Job, Where
 from persontime.cohort.cells import EACH_ROW
 from persontime.cohort.cohort import Cohort
@@ -49,7 +50,7 @@ def _checked(formula: str) -> str:
     return formula
 
 
-class Poisson(Analysis):
+class Poisson(Weighable):
     """Rate ratios from a log-linear model of the rates."""
 
     shapes: ClassVar = (RATIOS, MODEL_COUNTS, TESTS, MODEL_FIT, RATES)
@@ -65,11 +66,19 @@ class Poisson(Analysis):
     """`quasi_poisson` allows for more variation between cells than Poisson counts have; `negative_binomial` for
     rates that differ between persons."""
     ci_method: Literal["wald", "robust"] = "wald"
-    """The confidence limits. `robust` uses the sandwich variance by person, for repeated events."""
+    """The confidence limits. `robust` uses the sandwich variance by person, for repeated events.
+    It is the default with weights."""
     split_by: Names = []
     """Splits that are not in the model, but divide the cells on which its fit and dispersion are judged."""
     predict: bool = False
     """Whether to add a table of the fitted rates."""
+
+    _keep_limits_robust = robust_only()
+
+    @model_validator(mode="before")
+    @classmethod
+    def _default_to_robust_with_weights(cls, keys: Any) -> Any:
+        return {"ci_method": "robust", **keys} if isinstance(keys, dict) and keys.get("weights") else keys
 
     @model_validator(mode="after")
     def _check_the_keys_together(self) -> Self:
@@ -80,6 +89,8 @@ class Poisson(Analysis):
         for name in self.by:
             if name in splits:
                 raise KeyMistake("by", f'fits a model for each level of "{name}", so the formula cannot hold it too.')
+        if self.weights and self.family != "poisson":
+            raise KeyMistake("family", "with weights the limits are robust, which cures the same problem. Remove it.")
         if self.ci_method == "robust" and self.family != "poisson":
             raise KeyMistake("ci_method", f'"robust" and "{self.family}" are two cures for one problem. Keep one.')
         return self
@@ -95,6 +106,8 @@ class Poisson(Analysis):
         )
         if self.ci_method == "robust":
             cohort.require_persons(f'{key_path} ci_method: "robust"')
+        if self.weights:
+            return self.tally_job(dict.fromkeys(outcomes, False), [split.name for split in splits], cohort, key_path)
         if self.family != "negative_binomial" or cohort.tabulated:
             return partial(tally_outcomes, dict.fromkeys(outcomes, False), splits, where)
         if moving := [split.name for split in splits if split.varies and split.name not in self.by]:
@@ -124,14 +137,20 @@ class Poisson(Analysis):
         if self.predict:
             by, caption = [*self.by, *formula.splits], f"Fitted rates {self.rate_unit}, with {self.limits}"
             extras["predicted"] = table(lambda each: each.predicted(by, self.per), RATES, caption, by)
-        main = table(Fitted.ratios, RATIOS, f"Rate ratios, each adjusted for the others, with {self.limits}", self.by)
+        caption = f"Rate ratios, each adjusted for the others{self.weighted_by}, with {self.limits}"
+        main = table(Fitted.ratios, RATIOS, caption, self.by)
         notes = [note for outcome, each in fitted.items() for note in each.notes(outcome, key_path)]
         for outcome, each in fitted.items() if self.ci_method == "robust" else ():
             groupings = [[*self.by, category.levels.split.name] for category in each.terms.categories] or [self.by]
             notes += few_persons(
                 key_path, outcome, persons_by(cohort, outcome, groupings, self.condition(cohort, key_path))
             )
-        return Findings(main, self._method(formula), extras, notes + self._notes_on_repeats(fitted, cohort, key_path))
+        return Findings(
+            main,
+            self._method(formula) + self.weighting,
+            extras,
+            notes + self._notes_on_repeats(fitted, cohort, key_path),
+        )
 
     def contributions(self, tables: Tables, cohort: Cohort, key_path: str) -> Contributions:
         splits, counts = Formula.of(self.formula).splits, tables[MODEL_COUNTS].frame
@@ -154,6 +173,10 @@ class Poisson(Analysis):
         events, time, times = (
             terms.cells[name].cast(pl.Float64).to_numpy() for name in ("events", "person_time", COPIES)
         )
+        # With a mean weight of 1, one tolerance fits weights of any size.
+        mean = terms.cells[WEIGHTED_TIME].to_numpy().sum() / time.sum() if self.weights and len(time) else 1
+        if self.weights:
+            events, time = (terms.cells[name].to_numpy() / mean for name in (WEIGHTED_EVENTS, WEIGHTED_TIME))
         models = []
         for rows in (group == number for number in range(groups.height)):
             counts = Counts(events[rows] / times[rows], time[rows] / times[rows], times[rows])
@@ -163,8 +186,8 @@ class Poisson(Analysis):
                 raise StudyError(f'{key_path}: for "{outcome}", {error}') from None
             models.append(Model(fit, self.family, self.confidence))
         if self.ci_method == "robust" and models:
-            scores = _scores(terms, group, models)
-            robust = sandwich(cohort, outcome, self._splits(cohort), self.condition(cohort, key_path), scores)
+            scores, where = _scores(terms, group, models, mean), self.condition(cohort, key_path)
+            robust = sandwich(cohort, outcome, self._splits(cohort), where, scores, self.fitted_weights(cohort))
             models = [replace(model, robust=matrix) for model, matrix in zip(models, robust, strict=True)]
         return Fitted(terms, groups.drop("events"), group, models, partial(self.timed, cohort=cohort))
 
@@ -197,10 +220,10 @@ def _tally_persons(outcomes: Sequence[str], splits: Sequence[Split], where: Wher
     return tallies
 
 
-def _scores(terms: Terms, group: Ints, models: Sequence[Model]) -> Scores:
+def _scores(terms: Terms, group: Ints, models: Sequence[Model], mean_weight: float) -> Scores:
     """How each cell's events and time move the coefficients."""
     by_events, rates = np.zeros_like(terms.design.values), np.zeros(len(group))
     for number, model in enumerate(models):
-        by_events[group == number] = model.fit.design @ model.covariance
+        by_events[group == number] = model.fit.design @ model.covariance / mean_weight
         rates[group == number] = model.fit.rates
     return Scores(terms.cells, group, by_events, -by_events * rates[:, None])

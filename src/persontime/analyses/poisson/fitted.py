@@ -12,6 +12,7 @@ from persontime.analyses.models.inference import Model
 from persontime.analyses.models.terms import Terms
 from persontime.analyses.shared.bands import listing
 from persontime.analyses.shared.grouping import grouped
+from persontime.analyses.shared.weighted import WEIGHTED_EVENTS, WEIGHTED_TICKS, WEIGHTED_TIME
 from persontime.cohort.tallies import TICKS
 from persontime.engine.arrays import Ints
 from persontime.notes import Note
@@ -31,6 +32,17 @@ class Fitted:
     models: Sequence[Model]
     timed: Callable[[pl.DataFrame], pl.DataFrame]
 
+    @property
+    def _weighted(self) -> bool:
+        return WEIGHTED_TICKS in self.terms.cells.columns
+
+    def _sums(self, cells: pl.DataFrame, keys: Sequence[str]) -> tuple[pl.DataFrame, Ints]:
+        """The `events` and `person_time` of each combination of keys, any weighted ones, and the row of each cell."""
+        sums, row = grouped(cells, keys, ["events", TICKS, *(WEIGHTED_EVENTS, WEIGHTED_TICKS) * self._weighted])
+        return self.timed(sums).select(
+            *keys, "events", "person_time", *(WEIGHTED_EVENTS, WEIGHTED_TIME) * self._weighted
+        ), row
+
     def ratios(self) -> pl.DataFrame:
         """The rate ratios."""
         rows = [
@@ -45,11 +57,12 @@ class Fitted:
     def counts(self) -> pl.DataFrame:
         """The events and time at each level of each category; the totals if there is none."""
         rows = [
-            (number, *(level or (None,) * 3)[:3], events, time)
+            (number, *(level or (None,) * 3)[:3], *sums)
             for number in range(len(self.models))
-            for level, events, time in self._levels(number)
+            for level, sums in self._levels(number)
         ]
-        return self._keyed(rows, _LEVEL | {"events": _WHOLE, "person_time": _NUMBER})
+        weighted = dict.fromkeys((WEIGHTED_EVENTS, WEIGHTED_TIME) * self._weighted, _NUMBER)
+        return self._keyed(rows, _LEVEL | {"events": _WHOLE, "person_time": _NUMBER} | weighted)
 
     def tests(self) -> pl.DataFrame:
         """The tests of the terms and of the fit."""
@@ -57,6 +70,8 @@ class Fitted:
             (number, term, name, *astuple(test))
             for number, model in enumerate(self.models)
             for term, name, test in model.tests(self.terms.design.terms)
+            # Weighted sums are no Poisson counts, so their fit cannot be judged as such.
+            if term or not self._weighted
         ]
         return self._keyed(rows, {"term": _TEXT, "test": _TEXT, "statistic": _NUMBER, "df": _WHOLE, "p": _NUMBER})
 
@@ -67,19 +82,20 @@ class Fitted:
             fit, mixed = model.fit, model.family == "negative_binomial"
             parameters = fit.rank + mixed
             aic = None if model.family == "quasi_poisson" else 2 * parameters - 2 * fit.log_likelihood
-            rows.append((number, parameters, model.dispersion, fit.alpha if mixed else None, aic))
+            judged = (None,) * 3 if self._weighted else (model.dispersion, fit.alpha if mixed else None, aic)
+            rows.append((number, parameters, *judged))
         return self._keyed(rows, {"parameters": _WHOLE} | dict.fromkeys(("dispersion", "alpha", "aic"), _NUMBER))
 
     def predicted(self, keys: Sequence[str], per: float) -> pl.DataFrame:
         """The fitted rate of each combination of levels that has time, beside what was observed."""
-        patterns, pattern = grouped(self.terms.cells, keys, ["events", TICKS])
+        patterns, pattern = self._sums(self.terms.cells, keys)
         rates: dict[int, Estimate] = {}
         for number, model in enumerate(self.models):
             own, first = np.unique(pattern[self.group == number], return_index=True)
             rates.update(zip(own, model.rates(first.tolist()), strict=True))
         numbers = [astuple(rates[n].through(lambda rate: rate * per))[:3] for n in range(patterns.height)]
         fitted = pl.DataFrame(numbers, dict.fromkeys(("rate", "lower", "upper"), _NUMBER), orient="row")
-        return self.timed(patterns).drop(TICKS).hstack(fitted)
+        return patterns.hstack(fitted)
 
     def notes(self, outcome: str, key_path: str) -> list[Note]:
         """Names what could not be estimated, and why."""
@@ -101,8 +117,8 @@ class Fitted:
         if lost and not fit.support.cells.all():
             empty = [
                 f"{level} (the reference)" if level.level_label == level.reference else str(level)
-                for level, events, _ in self._levels(number)
-                if level and not events
+                for level, sums in self._levels(number)
+                if level and not sums[0]
             ]
             yield (
                 f"there are no events at {listing(empty) or 'some combinations of levels'}. So these ratios are 0, "
@@ -118,17 +134,17 @@ class Fitted:
         if model.family == "negative_binomial" and not fit.alpha:
             yield "the counts vary no more than Poisson counts do, so the model is the Poisson model."
 
-    def _levels(self, number: int) -> Iterator[tuple[Coefficient | None, int, float]]:
+    def _levels(self, number: int) -> Iterator[tuple[Coefficient | None, Sequence[float]]]:
         cells = self.terms.cells.filter(self.group == number)
         categories: Sequence[Category | None] = self.terms.categories or [None]
         for category in categories:
             keys = [category.levels.split.name] if category else []
-            sums = self.timed(grouped(cells, keys, ["events", TICKS])[0]).drop(TICKS).rows()
+            sums = self._sums(cells, keys)[0].rows()
             if category is None:
-                yield None, sums[0][0], sums[0][1]
+                yield None, sums[0]
                 continue
-            for index, events, time in sorted((category.levels.values.index(level), *rest) for level, *rest in sums):
-                yield category.coefficient(index, True), events, time
+            for index, *own in sorted((category.levels.values.index(level), *rest) for level, *rest in sums):
+                yield category.coefficient(index, True), own
 
     def _keyed(self, rows: Sequence[tuple[Any, ...]], schema: Mapping[str, pl.DataType]) -> pl.DataFrame:
         """Rows that each begin with the number of their model, as a table that begins with its `by` levels."""

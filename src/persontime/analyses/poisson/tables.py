@@ -60,7 +60,8 @@ MODEL_COUNTS = Shape(
     "model_counts",
     labels=("term", "level", "level_label"),
     counts=("events",),
-    times=("person_time",),
+    times=("person_time", "weighted_person_time"),
+    estimates=("weighted_events",),
     protection=replace(OF_A_LEVEL, counts=(replace(TIME_AT_RISK, part="levels", keys=("term", "level_label")),)),
 )
 MODEL_FIT = Shape(

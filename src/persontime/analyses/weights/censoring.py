@@ -54,7 +54,9 @@ class CensoringWeights(WeightSection):
         return {key: Formula.of(getattr(self, key)).splits for key in ("formula", "stabilize")}
 
     def check(self, design: Design, key: KeyPath) -> None:
-        check_name((*key, "censor"), "censor or on_treatment exposure", self.censor, design.censor | design.on_treatment)
+        check_name(
+            (*key, "censor"), "censor or on_treatment exposure", self.censor, design.censor | design.on_treatment
+        )
         if self.censor in design.censor and self.censor in design.on_treatment:
             raise KeyMistake((*key, "censor"), "names both a censor and an exposure. Rename one of them.")
 
@@ -73,7 +75,9 @@ class CensoringWeights(WeightSection):
             full, stable = (self._rates(key, own, count, cohort, key_path) for key in ("formula", "stabilize"))
             models[outcome] = own.select(*(split.name for split in splits), pl.Series(WEIGHT, full - stable))
             if not own["events"].sum():
-                said = f'{key_path}: "{self.censor}" censors nobody who is at risk of "{outcome}", so all weights are 1.'
+                said = (
+                    f'{key_path}: "{self.censor}" censors nobody who is at risk of "{outcome}", so all weights are 1.'
+                )
                 notes.append(Note.of("nobody_censored", said, warning=True))
         weight = _CensoringWeight(censoring, splits, models, every)
         last = cohort.sweep(partial(_gather_last, weight))
@@ -160,7 +164,9 @@ class _CensoringWeight(Weight):
             if keys:
                 pieces = pieces.join(self.models[outcome], keys, "left", nulls_equal=True, maintain_order="left")
             rates = pieces[WEIGHT].to_numpy() if keys else np.zeros(pieces.height)
-            cut = Spans(batch.size, *(pieces[name].to_numpy() for name in (PERSON, START, STOP))).cut(steps, outside=False)
+            cut = Spans(batch.size, *(pieces[name].to_numpy() for name in (PERSON, START, STOP))).cut(
+                steps, outside=False
+            )
             growth += np.bincount(cut.label, rates[cut.parent] * (cut.spans.stop - cut.spans.start), len(steps))
         before = np.cumsum(growth) - growth
         logs = np.clip(before - before[steps.offsets[steps.person]], -_LARGEST_LOG, _LARGEST_LOG)

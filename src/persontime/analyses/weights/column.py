@@ -50,7 +50,9 @@ class ColumnWeights(WeightSection):
                 "Give them a weight, or 0 to leave them out."
             )
         spread = spread_table({self.column: totals["at entry"][WEIGHT].to_numpy()}, what="weight at entry")
-        return FittedWeight(weight, f"Weights were taken from {self.column}.", {"weights": spread}, spread_notes(spread, key_path))
+        return FittedWeight(
+            weight, f"Weights were taken from {self.column}.", {"weights": spread}, spread_notes(spread, key_path)
+        )
 
 
 @dataclass(frozen=True, eq=False)

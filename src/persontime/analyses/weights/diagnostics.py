@@ -10,12 +10,11 @@ from persontime.analyses.baseline.description import described
 from persontime.analyses.baseline.entrants import Entrants, Variable
 from persontime.analyses.baseline.tables import NEGLIGIBLE
 from persontime.analyses.models.formula import Factor
-from persontime.analyses.models.terms import is_category
 from persontime.analyses.shared.bands import listing
 from persontime.analyses.shared.contrasts import Levels
 from persontime.analyses.weights.tables import BALANCE, OVERLAP, SPREAD
 from persontime.cohort.cohort import Cohort
-from persontime.cohort.weights import Weight, Weights
+from persontime.cohort.weights import PersonWeight, Weights
 from persontime.engine.arrays import Floats
 from persontime.notes import Note
 from persontime.tables.table import ResultTable
@@ -27,21 +26,26 @@ _LEAST_EFFECTIVE, _MOST_TIMES, _MOST_SHARE = 0.2, 10, 0.05
 
 
 def balance_table(
-    factors: Sequence[Factor], groups: Levels, weight: Weight, cohort: Cohort, key_path: str
+    factors: Sequence[Factor], groups: Levels, weight: PersonWeight, cohort: Cohort, key_path: str
 ) -> ResultTable:
     """The mean or share of each variable in the two groups, and their standardized difference, before and after."""
     splits = {cohort.splits[factor.split]: factor for factor in factors}
     variables = [
-        Variable(split, split.dtype.is_numeric() and not split.banded and not is_category(factor, split, [2]))
+        Variable(split, split.dtype.is_numeric() and not split.banded and factor.form != "category")
         for split, factor in splits.items()
     ]
     plain, columns = Entrants(variables, exposure=groups.split), []
-    for when, job in {"before": plain, "after": replace(plain, weights=Weights((weight,)).at_entry)}.items():
+    jobs = {"before": plain, "after": replace(plain, weights=Weights((weight,)))}
+    if weight.matched_sets is not None:
+        jobs["unmatched"] = replace(plain, weights=Weights((PersonWeight(weight.keys, (weight.weights == 0) * 1.0),)))
+    for when, job in jobs.items():
         rows = described(job, cohort.sweep(job), groups, cohort, key_path, quartiles=False)
-        reference, exposed = (rows.filter((pl.col("group_label") == pl.col("reference")) == own) for own in (True, False))
+        reference, exposed = (
+            rows.filter((pl.col("group_label") == pl.col("reference")) == own) for own in (True, False)
+        )
         named = {"exposed": exposed["mean"], "reference": reference["mean"], "smd": exposed["smd"]}
         columns += [column.alias(f"{name}_{when}") for name, column in named.items()]
-    frame = exposed.select("variable", level="level_label").hstack(columns)
+    frame = exposed.select("variable", level="level_label").hstack(columns).drop("smd_unmatched", strict=False)
     caption = (
         f"Means and shares at entry for {groups.split.name} {groups.name(1 - groups.reference)} (exposed) and "
         f"{groups.name(groups.reference)} (reference), before and after weighting"
@@ -105,4 +109,6 @@ def spread_notes(spread: ResultTable, key_path: str) -> list[Note]:
     )
     said = f"{key_path}: a few persons carry much of the weight. A group has an effective size of "
     sizes = carried.select(pl.col("effective_persons").round().cast(pl.Int64), "persons").rows()
-    return [Note.of("few_carry", said, effective, " for its ", persons, after, warning=True) for effective, persons in sizes]
+    return [
+        Note.of("few_carry", said, effective, " for its ", persons, after, warning=True) for effective, persons in sizes
+    ]

@@ -15,7 +15,13 @@ from persontime.analyses.shared.bands import listing
 from persontime.analyses.shared.contrasts import Level, Levels
 from persontime.analyses.shared.grouping import grouped
 from persontime.analyses.shared.prevalent import prevalent_notes, tally_prevalent
-from persontime.analyses.weights.diagnostics import balance_notes, balance_table, overlap_table, spread_notes, spread_table
+from persontime.analyses.weights.diagnostics import (
+    balance_notes,
+    balance_table,
+    overlap_table,
+    spread_notes,
+    spread_table,
+)
 from persontime.analyses.weights.section import FittedWeight, WeightSection
 from persontime.cohort.batch import Batch
 from persontime.cohort.cohort import Cohort
@@ -141,7 +147,9 @@ class OnPropensity(WeightSection):
         return levels
 
 
-def refuse_empty_numbers(formula: Formula, cells: pl.DataFrame, count: Callable[[str], int], cohort: Cohort, key_path: str) -> None:
+def refuse_empty_numbers(
+    formula: Formula, cells: pl.DataFrame, count: Callable[[str], int], cohort: Cohort, key_path: str
+) -> None:
     """Dropping those persons would change whom the study is about. `count` counts those of a split."""
     for factor in formula.factors:
         values = cells[factor.split]

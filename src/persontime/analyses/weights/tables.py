@@ -35,7 +35,11 @@ _ROW = ("variable", "level")
 BALANCE = Shape(
     "weight_balance",
     labels=_ROW,
-    estimates=tuple(f"{name}_{when}" for when in ("before", "after") for name in ("exposed", "reference", "smd")),
+    estimates=(
+        *("exposed_before", "reference_before", "smd_before"),
+        *("exposed_after", "reference_after", "smd_after"),
+        *("exposed_unmatched", "reference_unmatched"),
+    ),
     headings={"smd_before": "SMD before", "smd_after": "SMD after"},
     measure=lambda view: Measure(view, "smd_after", "standardized difference", "", _ROW),
     sentences=_of_balance,

@@ -71,7 +71,9 @@ def kinds(contents: Contents, name: str) -> dict[str, Drawing]:
         return {}
     if measure.view.frame.is_empty():
         return {"forest": nothing_to_draw}
-    own: dict[str, Drawing] = {draw.__name__: partial(draw, measure) for draw in (balance, overlap) if draw.__name__ in plots}
+    own: dict[str, Drawing] = {
+        draw.__name__: partial(draw, measure) for draw in (balance, overlap) if draw.__name__ in plots
+    }
     if "cumulative_incidence" in plots and (curve := _curve(contents, name)):
         own["cumulative_incidence"] = partial(cumulative_incidence, curve)
     if "states" in plots and len(states_of(measure.view.frame)) <= MOST_STATES:
