@@ -26,7 +26,7 @@ from persontime.units import Unit, per_person_time
 # The working columns of analyses, and what Polars takes for a pattern of columns.
 _RESERVED = re.compile(
     r"_(at_risk|cell|competing|copies|entered|events|everyone|group|left|lost|new|paused|planned|row|time|weight)"
-    r"|_variance|_weighted_ticks|_(ended_)?in_gap|_competing_soon|_square\d|\*|\^.*\$"
+    r"|_variance|_influences|_weighted_ticks|_(ended_)?in_gap|_competing_soon|_square\d|\*|\^.*\$"
 )
 
 

@@ -105,6 +105,15 @@ class Weights:
         edges = np.unique(spans.offsets[spans.person[np.searchsorted(pieces, limits)]])
         return (spans.take(slice(*rows)) for rows in pairwise([0, *edges.tolist(), len(spans)]))
 
+    def counted(self, batch: Batch, outcome: str, spans: Spans) -> Spans:
+        """The time that has any weight, without its events and not cut."""
+        if not self:
+            return spans
+        parts = [self.cut(batch, outcome, part).spans.merged() for part in self.in_parts(spans)]
+        return Spans(
+            spans.size, *(np.concatenate([getattr(p, key) for p in parts]) for key in ("person", "start", "stop"))
+        )
+
     def at_entry(self, batch: Batch) -> Floats:
         """Each person's weight as they enter; 0 for those who never do, or are excluded."""
         entered = self.cut(batch, None, entries(batch))

@@ -51,24 +51,44 @@ def log_log_limits(share: ArrayLike, variance: ArrayLike, confidence: float = 0.
 
 
 def compare_incidences(
-    level: Estimate, reference: Estimate, variances: tuple[float, float], confidence: float = 0.95
+    level: Estimate,
+    reference: Estimate,
+    variances: tuple[float, float],
+    confidence: float = 0.95,
+    covariance: float = 0,
 ) -> dict[str, Estimate]:
-    """The ratio and the difference of two independent risks, each given with its limits, and what follows from them."""
+    """The ratio and the difference of two risks, each given with its limits, and what follows from them."""
     ratio = difference = UNKNOWN
     risk1, low1, high1 = level.estimate, level.lower or 0.0, level.upper or 0.0
     risk0, low0, high0 = reference.estimate, reference.lower or 0.0, reference.upper or 0.0
     if risk1 is not None and risk0 is not None:
         if risk1 and risk0:
-            ratio = log_wald(risk1 / risk0, variances[0] / risk1**2 + variances[1] / risk0**2, confidence)
+            ratio = log_wald(
+                risk1 / risk0,
+                variances[0] / risk1**2 + variances[1] / risk0**2 - 2 * covariance / (risk1 * risk0),
+                confidence,
+            )
         elif risk1 or risk0:
             # With no event on one side there is no variance, so the far limits of the two risks are divided.
-            ratio = Estimate(math.inf if risk1 else 0.0, low1 / high0, high1 / low0 if low0 else math.inf)
+            ratio = Estimate(
+                math.inf if risk1 else 0.0, low1 / high0 if high0 else 0, high1 / low0 if low0 else math.inf
+            )
         # Zou and Donner (2008), which unlike Wald limits hold when a risk is near 0.
-        down, up = math.hypot(risk1 - low1, high0 - risk0), math.hypot(high1 - risk1, risk0 - low0)
+        correlation = covariance / math.sqrt(variances[0] * variances[1]) if covariance and all(variances) else 0
+        down, up = (
+            _apart(*reaches, correlation) for reaches in ((risk1 - low1, high0 - risk0), (high1 - risk1, risk0 - low0))
+        )
         difference = replace(Estimate(risk1 - risk0, risk1 - risk0 - down, risk1 - risk0 + up), p=ratio.p)
+        if level.upper is None or reference.upper is None:
+            ratio, difference = (Estimate(each.estimate, None, None) for each in (ratio, difference))
     return {
         "risk_ratio": ratio,
         "risk_difference": difference,
         "number_needed_to_treat": number_needed_to_treat(difference),
         "attributable_fraction_exposed": ratio.through(fraction_exposed),
     }
+
+
+def _apart(one: float, other: float, correlation: float) -> float:
+    """How far a difference reaches, from how far its two parts do."""
+    return math.hypot(one - correlation * other, math.sqrt(max(1 - correlation**2, 0)) * other)

@@ -3,12 +3,15 @@
 from collections.abc import Mapping, Sequence
 from typing import ClassVar, Literal, Self
 
+import numpy as np
 from pydantic import model_validator
 
 from persontime.analyses.analysis import stacked
 from persontime.analyses.contributions import Contributions, Tables
 from persontime.analyses.findings import Findings
 from persontime.analyses.follow_up.risk_groups import PERSONS, RiskGroups
+from persontime.analyses.follow_up.tally import FollowUp
+from persontime.analyses.follow_up.weighted_curves import Weighting, with_weights
 from persontime.analyses.risk.analysis import USE_AALEN_JOHANSEN
 from persontime.analyses.risk.tables import RISK
 from persontime.analyses.shared.contrasts import (
@@ -22,17 +25,18 @@ from persontime.analyses.shared.contrasts import (
 )
 from persontime.analyses.shared.shares import refuse_cells, share_table
 from persontime.analyses.shared.tables import COMPARISON, TESTS
+from persontime.analyses.shared.weighted import Weighable
 from persontime.cohort.batch import Job
 from persontime.cohort.cohort import Cohort
 from persontime.cohort.tallies import Totals
 from persontime.notes import Note
 from persontime.stats import risk_comparison as stats
 from persontime.stats.cumulative_incidence import compare_incidences
-from persontime.stats.estimate import UNKNOWN, Estimate, Test
+from persontime.stats.estimate import Estimate, Test
 from persontime.study.mistakes import KeyMistake
 
 
-class CompareRisks(RiskGroups):
+class CompareRisks(RiskGroups, Weighable):
     """Risk ratios, risk differences, numbers needed to treat, odds ratios and attributable fractions."""
 
     shapes: ClassVar = (COMPARISON, RISK, TESTS)
@@ -53,6 +57,8 @@ class CompareRisks(RiskGroups):
 
     @model_validator(mode="after")
     def _compare_curves_crudely_at_one_time(self) -> Self:
+        if self.weights and self.adjust:
+            raise KeyMistake("adjust", "cannot go with weights. Put these splits in the weight's formula, or in by.")
         if not self.closed and self.adjust:
             fix = 'Put these splits in by, or compare rates with kind = "compare".'
             raise KeyMistake("adjust", f'pools proportions, so it cannot go with "aalen_johansen". {fix}')
@@ -75,10 +81,16 @@ class CompareRisks(RiskGroups):
     def job(self, cohort: Cohort, key_path: str) -> Job:
         if not self.closed:
             refuse_cells(cohort, key_path, 'Use method = "proportion".')
-        return super().job(cohort, key_path)
+        job = super().job(cohort, key_path)
+        return with_weights(job, self.fitted_weights(cohort), key_path) if isinstance(job, FollowUp) else job
 
     def estimate(self, totals: Totals, cohort: Cohort, key_path: str) -> Findings:
-        crude = {outcome: self.risks(totals, cohort, "crude", outcome) for outcome in self.outcomes(cohort, key_path)}
+        job = self.job(cohort, key_path)
+        weighting = Weighting(job, "crude", totals) if self.weights and isinstance(job, FollowUp) else None
+        crude = {
+            outcome: self.risks(totals, cohort, "crude", outcome, weighting)
+            for outcome in self.outcomes(cohort, key_path)
+        }
         levels = Levels.of(cohort.splits[self.exposure], list(crude.values()), self.reference, f"{key_path} reference")
         measures, tests, risks, notes = {}, {}, {}, levels.doubts(key_path)
         for outcome, own in crude.items():
@@ -88,15 +100,20 @@ class CompareRisks(RiskGroups):
             measures[outcome] = measures_table(cells, found, levels, cohort, self.by)
             tested = [(part, _tests(part, levels.reference)) for part in parts if self.adjust]
             tests[outcome] = tests_table(cells, tested, levels, cohort, self.by)
-            risks[outcome] = cohort.arranged(own.drop("_variance", strict=False), self.groupings["crude"])
+            risks[outcome] = cohort.arranged(
+                own.drop("_variance", "_influences", strict=False), self.groupings["crude"]
+            )
             notes += self.follow_up_notes(totals, cohort, outcome, key_path, USE_AALEN_JOHANSEN)
             notes += _notes(f'{key_path}, "{outcome}"', parts, levels)
-        shown = f"Crude risks{self.at_time}, as proportions, with {self.limits}"
+        shown = f"{'Risks' if self.weights else 'Crude risks'}{self.at_time}, as proportions"
+        shown += f"{self.weighted_by}, with {self.limits}"
         extras = {"risks": share_table(self, stacked(risks), RISK, shown, self.groupings["crude"])}
         if self.adjust:
             extras["tests"] = share_table(self, stacked(tests), TESTS, "Chi-squared tests")
-        caption = f"Risks compared by {self.exposure}{self.conditions(cohort)}"
-        return Findings(share_table(self, stacked(measures), COMPARISON, caption), self._method(), extras, notes)
+        caption = f"Risks compared by {self.exposure}{self.weighted_by}{self.conditions(cohort)}"
+        return Findings(
+            share_table(self, stacked(measures), COMPARISON, caption), self._method() + self.weighting, extras, notes
+        )
 
     def contributions(self, tables: Tables, cohort: Cohort, key_path: str) -> Contributions:
         adjusted = (
@@ -105,19 +122,26 @@ class CompareRisks(RiskGroups):
         return Contributions(self.each_person(self.exposure, cohort, key_path), adjusted)
 
     def _measures(self, part: Group, reference: int) -> dict[tuple[int, str], Estimate]:
-        if self.closed:
+        if self.closed and not self.weights:
             return stats.compare_risks(part.table("events"), part.table(PERSONS), reference, self.confidence)
-        rows = part.cells.select("risk", "lower", "upper", "_variance").iter_rows()
-        risks = {int(level): (Estimate(*row[:3]), row[3]) for level, row in zip(part.level, rows, strict=True)}
-        base, base_variance = risks.pop(reference, (UNKNOWN, 0.0))
-        return {
-            (level, measure): estimate
-            for level, (risk, variance) in sorted(risks.items())
-            for measure, estimate in compare_incidences(risk, base, (variance, base_variance), self.confidence).items()
-        }
+        rows = dict(zip(part.level.tolist(), part.cells.iter_rows(named=True), strict=True))
+        base, found = rows.pop(reference, {}), {}
+        for level, row in sorted(rows.items()):
+            risk, other = (Estimate(each.get("risk"), each.get("lower"), each.get("upper")) for each in (row, base))
+            variances = row["_variance"], base.get("_variance", 0.0)
+            covariance = float(np.dot(row["_influences"], base["_influences"])) if self.weights and base else 0.0
+            measures = compare_incidences(risk, other, variances, self.confidence, covariance)
+            found |= {(level, measure): estimate for measure, estimate in measures.items()}
+        return found
 
     def _method(self) -> str:
         compared = f"were compared between levels of {self.exposure}"
+        if self.weights:
+            risks = "Risks" if self.closed else "Cumulative incidences (Aalen and Johansen 1978)"
+            return (
+                f"{risks} {compared}, with limits from the infinitesimal jackknife: on the log scale for ratios, and "
+                "by the method of Zou and Donner (2008) for differences."
+            )
         if not self.closed:
             return (
                 f"Cumulative incidences (Aalen and Johansen 1978) {compared}, with delta-method limits for ratios "

@@ -1,7 +1,7 @@
 """The risks of the groups of a cohort at chosen times, and what a reader should know of their follow-up."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 from functools import cached_property
 
 import numpy as np
@@ -9,7 +9,9 @@ import polars as pl
 
 from persontime.analyses.follow_up.curves import Curve
 from persontime.analyses.follow_up.steps import ENDED_IN_GAP, LEFT, TIME, by_group, ticks_of, with_keys
+from persontime.analyses.follow_up.summaries import median_follow_up, median_time, restricted_means
 from persontime.analyses.follow_up.tally import COMPETING, COMPETING_SOON, EVENTS, LOST, NEW, PAUSED, PLANNED, SOON
+from persontime.analyses.follow_up.weighted_curves import WeightedCurve, Weighting
 from persontime.cohort.cohort import Cohort
 from persontime.engine.arrays import Ints
 from persontime.notes import Note
@@ -23,8 +25,9 @@ _MANY_MISSED = 0.1
 
 _INTS, _FLOATS = pl.Int64(), pl.Float64()
 _ESTIMATES = dict.fromkeys(("risk", "lower", "upper"), _FLOATS)
-_RISKS = {"time": _FLOATS, "persons_at_risk": _INTS, "events": _INTS, **_ESTIMATES}
-_CURVE = {"time": _FLOATS, "persons_at_risk": _INTS, "events": _INTS, "competing_events": _INTS, **_ESTIMATES}
+_COUNTS: dict[str, pl.DataType] = {"time": _FLOATS, "persons_at_risk": _INTS, "events": _INTS}
+_CURVE = {**_COUNTS, "competing_events": _INTS, **_ESTIMATES}
+_SUMMARIES = {"measure": pl.String(), **dict.fromkeys(("time", "estimate", "lower", "upper"), _FLOATS)}
 _LOSSES = {
     "time": _FLOATS,
     **dict.fromkeys(("persons", "events", "competing_events", "censored_persons", "lost_persons"), _INTS),
@@ -48,6 +51,7 @@ class CohortRisks:
     ci_method: str
     confidence: float
     start: float = 0
+    weighting: Weighting | None = None
 
     @property
     def closed(self) -> bool:
@@ -60,15 +64,41 @@ class CohortRisks:
         return any(rule.kind == "competing" for rule in self.cohort.plan.rules_for(self.outcome))
 
     def risks(self, *, variance: bool = False) -> pl.DataFrame:
-        """The keys, `time`, `persons_at_risk`, `events`, `risk`, `lower` and `upper`."""
+        """The keys, `time`, `persons_at_risk`, `events`, `risk`, `lower` and `upper`.
+
+        `variance` adds `_variance`, and with weights `_influences`, whose products give the covariances of the groups.
+        """
 
         def rows(curve: Curve) -> pl.DataFrame:
             ticks = self._ticks
             persons = np.full(len(ticks), curve.persons) if self.closed else curve.at_risk(ticks)
             counts = {"time": self._times, "persons_at_risk": persons, "events": curve.by(EVENTS, ticks)}
+            if isinstance(curve, WeightedCurve):
+                influences = pl.Series([pl.Series(curve.influences)] * len(ticks))
+                counts |= {"weighted_events": curve.weighted_events(ticks), "_influences": influences}
             return pl.DataFrame(counts).hstack(self._estimates(curve, ticks))
 
-        return self._table(rows, _RISKS | ({"_variance": _FLOATS} if variance else {}))
+        schema = _COUNTS | ({"weighted_events": _FLOATS} if self.weighting else {}) | _ESTIMATES
+        if variance:
+            schema |= {"_variance": _FLOATS} | ({"_influences": pl.List(_FLOATS)} if self.weighting else {})
+        return self._table(rows, schema)
+
+    def summaries(self, *, since_entry: bool) -> pl.DataFrame:
+        """The medians, and the restricted means up to each `time`. Only time since entry is a length of follow-up."""
+        length = self.cohort.timeline.scale_length(self.unit)
+
+        def rows(curve: Curve) -> pl.DataFrame:
+            medians = {"median_time": median_time(curve, self.confidence, competing=self.competes)}
+            medians |= {"median_follow_up": median_follow_up(curve)} if since_entry else {}
+            found = [(measure, None, estimate) for measure, estimate in medians.items()] + [
+                (measure, time, estimate)
+                for time, tick in zip(self._times, self._ticks.tolist(), strict=True)
+                for measure, estimate in restricted_means(curve, tick, self.confidence, competing=self.competes)
+            ]
+            in_unit = [(*key, *astuple(e.through(lambda ticks: ticks / length))[:3]) for *key, e in found]
+            return pl.DataFrame(in_unit, _SUMMARIES, orient="row")
+
+        return self._table(rows, _SUMMARIES)
 
     def curves(self) -> pl.DataFrame:
         """As `risks`, at every time at which anyone enters or leaves, with the number still at risk."""
@@ -154,6 +184,12 @@ class CohortRisks:
         return [Curve(steps, start) for steps in by_group(self.steps, self.keys) if steps[LEFT].sum()]
 
     @cached_property
+    def _estimated(self) -> list[Curve]:
+        if self.weighting is None:
+            return self._curves
+        return self.weighting.curves(self._curves, self.outcome, self._ticks, self.cohort)
+
+    @cached_property
     def _ticks(self) -> Ints:
         if self.times is None:
             return np.array([self.steps.filter(pl.col(LEFT) > 0)[TIME].max() or 0], np.int64)
@@ -174,5 +210,5 @@ class CohortRisks:
 
     def _table(self, rows: Callable[[Curve], pl.DataFrame], schema: Mapping[str, pl.DataType]) -> pl.DataFrame:
         empty = pl.DataFrame(schema={key: self.steps.schema[key] for key in self.keys} | dict(schema))
-        parts = (with_keys(rows(curve).select(list(schema)), curve.steps, self.keys) for curve in self._curves)
+        parts = (with_keys(rows(curve).select(list(schema)), curve.steps, self.keys) for curve in self._estimated)
         return pl.concat([empty, *parts], how="vertical_relaxed")

@@ -9,9 +9,10 @@ import polars as pl
 from persontime.analyses.follow_up.steps import ENDED_IN_GAP, ENTERED, IN_GAP, LEFT, TIME
 from persontime.analyses.follow_up.tally import COMPETING, EVENTS, LOST, NEW, PLANNED
 from persontime.engine.arrays import Floats, Ints, Mask
-from persontime.stats.arrays import Limits, divide
+from persontime.stats.arrays import Limits, divide, floats
 from persontime.stats.cumulative_incidence import Incidence, aalen_johansen, log_log_limits
 from persontime.stats.proportions import proportion_limits
+from persontime.stats.weighting.incidence import Hazards
 
 _FEW_AT_RISK, _GROWTH = 10, 5
 
@@ -40,6 +41,15 @@ class Curve:
     def persons(self) -> int:
         """How many are ever followed."""
         return int(self._counts(NEW).sum())
+
+    @property
+    def hazards(self) -> Hazards:
+        """What its estimates are made from."""
+        return self._counted
+
+    def time_lost(self, until: int) -> tuple[float, float]:
+        """The area under the curve up to a time, in ticks, and its variance."""
+        return self.hazards.time_lost(until)
 
     def by(self, column: str, ticks: Ints) -> Ints:
         """A count, up to and including each time."""
@@ -133,10 +143,15 @@ class Curve:
 
     @cached_property
     def _incidence(self) -> Incidence:
-        return Incidence(*(values[1::2] for values in _in_turn(*self._hazards)))
+        return self.hazards.incidence
 
     @cached_property
-    def _hazards(self) -> list[Step]:
+    def _counted(self) -> Hazards:
+        at_risk, events, competing = (floats(np.column_stack(counts)) for counts in zip(*self._steps, strict=True))
+        return Hazards(self.time, at_risk, events + competing)
+
+    @cached_property
+    def _steps(self) -> list[Step]:
         """Two steps for each time: competing events, which also come to those in a gap, and then the outcome."""
         events, competing = self._counts(EVENTS), self._counts(COMPETING)
         followed = self._at_risk + self.before(IN_GAP, self.time)
@@ -167,7 +182,7 @@ class Curve:
         step = 3 * until - 1 - (until > np.searchsorted(self.time, ticks))
         bounds = []
         for losses in ((left, lost * 0, lost), (left, lost, lost * 0)):
-            incidence = _in_turn(*self._hazards, losses)
+            incidence = _in_turn(*self._steps, losses)
             bounds.append(np.where(self._reached_by(incidence, ticks), incidence.risk[step], np.nan))
         return bounds[0], bounds[1]
 

@@ -1,6 +1,7 @@
 """What the analyses that compare risks share: the cases and persons of each group, from persons or from `[cells]`."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 
 import polars as pl
@@ -8,8 +9,9 @@ import polars as pl
 from persontime.analyses.analysis import Analysis
 from persontime.analyses.contributions import CELLS, STRATA, PartsJob
 from persontime.analyses.follow_up.cohort_risks import LOG_LOG, CohortRisks
-from persontime.analyses.follow_up.steps import Time, refuse_changing_groups, taken_at_entry, ticks_of, total_steps
+from persontime.analyses.follow_up.steps import Time, censors_on_treatment, taken_at_entry, ticks_of, total_steps
 from persontime.analyses.follow_up.tally import FollowUp, risks_by_person
+from persontime.analyses.follow_up.weighted_curves import Weighting
 from persontime.analyses.shared.shares import refuse_person_keys, tally_tabulated, with_shares
 from persontime.cohort.batch import Batch, Job
 from persontime.cohort.cohort import Cohort
@@ -49,8 +51,13 @@ class RiskGroups(Analysis):
                 for name, splits in groupings.items()
             }
             return partial(_tally_each, jobs)
-        refuse_changing_groups(cohort, self._splits, where, key_path, "risk")
-        return FollowUp(outcomes, groupings, where, self.closed)
+        return FollowUp(
+            outcomes,
+            groupings,
+            where,
+            self.closed,
+            on_treatment=censors_on_treatment(cohort, self._splits, where, key_path),
+        )
 
     def each_person(self, exposure: str, cohort: Cohort, key_path: str) -> list[PartsJob]:
         """The jobs that give what each person adds to the groups of an exposure, and to any strata."""
@@ -61,13 +68,17 @@ class RiskGroups(Analysis):
         job = self.job(cohort, key_path)
         return [partial(risks_by_person, job, cohort.named(names), times, part) for part, names in parts.items()]
 
-    def risks(self, totals: Totals, cohort: Cohort, grouping: str, outcome: str) -> pl.DataFrame:
+    def risks(
+        self, totals: Totals, cohort: Cohort, grouping: str, outcome: str, weighting: Weighting | None = None
+    ) -> pl.DataFrame:
         """The splits of a grouping, any `time`, `persons_at_risk`, `events`, `risk`, its limits and any `_variance`."""
         if cohort.tabulated:
             counts = totals[f"{grouping}/{outcome}"].filter(pl.col(PERSONS) > 0)
             counts = counts.select(*self.groupings[grouping], PERSONS, "events")
             return with_shares(counts, "events", PERSONS, "risk", "wilson", self.confidence)
-        risks = self._followed(totals, cohort, grouping, outcome).risks(variance=not self.closed)
+        risks = replace(self._followed(totals, cohort, grouping, outcome), weighting=weighting).risks(
+            variance=not self.closed or weighting is not None
+        )
         return risks.drop("time") if self.time is None else risks
 
     def follow_up_notes(self, totals: Totals, cohort: Cohort, outcome: str, key_path: str, advice: str) -> list[Note]:

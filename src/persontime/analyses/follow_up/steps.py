@@ -86,6 +86,15 @@ def refuse_changing_groups(cohort: Cohort, names: Iterable[str], where: Where | 
             )
 
 
+def censors_on_treatment(cohort: Cohort, names: Iterable[str], where: Where | None, key_path: str) -> bool:
+    """Whether a risk uses an `on_treatment` exposure, and so ends with the treatment. Other changes are refused."""
+    used = [*names, *(split.name for split in (where.named if where else ()))]
+    refuse_changing_groups(
+        cohort, [name for name in used if name not in cohort.design.on_treatment], None, key_path, "risk"
+    )
+    return any(name in cohort.design.on_treatment for name in used)
+
+
 def _alternatives(cohort: Cohort, name: str) -> str:
     rates = f'Compare rates, which follow the changes: kind = "compare" with exposure = "{name}".'
     section = cohort.design.exposures.get(name)
@@ -98,10 +107,11 @@ def _alternatives(cohort: Cohort, name: str) -> str:
     )
 
 
-def taken_at_entry(cohort: Cohort, names: Iterable[str]) -> str:
-    """For a caption: the scales whose bands are those at entry."""
-    scales = [split.name for split in cohort.named(names) if split.varies]
-    return f"; {' and '.join(scales)} at entry" if scales else ""
+def taken_at_entry(cohort: Cohort, names: Sequence[str]) -> str:
+    """For a caption: the scales whose bands are those at entry, and whether time ends with the treatment."""
+    scales = [split.name for split in cohort.named(names) if split.varies and split.name in cohort.design.scales]
+    treated = any(name in cohort.design.on_treatment for name in names)
+    return f"; {' and '.join(scales)} at entry" * bool(scales) + "; censored when treatment ends" * treated
 
 
 def ticks_of(time: float, unit: Unit, timeline: Timeline) -> int:

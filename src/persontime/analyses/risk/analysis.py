@@ -1,26 +1,29 @@
 """Risk: the chance of a first event by a given time."""
 
+from collections.abc import Callable
 from functools import partial
 from typing import ClassVar, Literal, Self
 
+import polars as pl
 from pydantic import model_validator
 
-from persontime.analyses.analysis import Analysis, stacked
+from persontime.analyses.analysis import stacked
 from persontime.analyses.contributions import CELLS, Contributions, Tables
 from persontime.analyses.findings import Findings
 from persontime.analyses.follow_up.cohort_risks import LOG_LOG, CohortRisks
 from persontime.analyses.follow_up.steps import (
     Time,
     Times,
-    refuse_changing_groups,
+    censors_on_treatment,
     taken_at_entry,
     ticks_of,
     total_steps,
 )
 from persontime.analyses.follow_up.tally import FollowUp, risks_by_person
-from persontime.analyses.risk.tables import CURVE, LOSSES, RISK
+from persontime.analyses.follow_up.weighted_curves import Weighting, with_weights
+from persontime.analyses.risk.tables import CURVE, LOSSES, RISK, SUMMARIES
 from persontime.analyses.shared.shares import SHARE_LIMITS, refuse_cells, share_table
-from persontime.cohort.batch import Job
+from persontime.analyses.shared.weighted import Weighable
 from persontime.cohort.cohort import Cohort
 from persontime.cohort.splits.scales import ScaleSplit
 from persontime.cohort.tallies import Totals
@@ -28,14 +31,17 @@ from persontime.errors import StudyError, did_you_mean
 from persontime.stats.proportions import ProportionMethod
 from persontime.study.mistakes import KeyMistake
 from persontime.study.scales import SinceScale
+from persontime.tables.shape import Shape
+from persontime.tables.table import ResultTable
 
 USE_AALEN_JOHANSEN = 'Use method = "aalen_johansen", or an earlier time.'
 
 
-class Risk(Analysis):
+class Risk(Weighable):
     """The chance of a first event by a given time: cumulative incidence, or the attack rate of a closed cohort."""
 
-    shapes: ClassVar = (RISK, LOSSES, CURVE)
+    shapes: ClassVar = (RISK, LOSSES, CURVE, SUMMARIES)
+    absent_columns: ClassVar = ("measure", "estimate")
     irrelevant_notes: ClassVar = ()
     runs_on_cells: ClassVar = True
 
@@ -57,39 +63,50 @@ class Risk(Analysis):
     def _fit_the_limits_to_the_method(self) -> Self:
         if self.ci_method and (self.ci_method == LOG_LOG) != (self.method == "aalen_johansen"):
             raise KeyMistake("ci_method", f'does not go with method = "{self.method}". Remove it, or change that.')
+        if self.weights and self.ci_method not in (None, LOG_LOG):
+            raise KeyMistake("ci_method", "with weights, only robust limits are valid. Remove this key.")
         if self.times and min(self.times) < self.start:
             raise KeyMistake("times", f"holds {min(self.times):g}, which is before start. Remove it.")
         return self
 
-    def job(self, cohort: Cohort, key_path: str) -> Job:
+    def job(self, cohort: Cohort, key_path: str) -> FollowUp:
         refuse_cells(cohort, key_path, 'For events over persons, use kind = "prevalence" or "compare_risks".')
         where, start = self.condition(cohort, key_path), ticks_of(self.start, self.unit, cohort.timeline)
-        refuse_changing_groups(cohort, self.by, where, key_path, "risk")
+        treated = censors_on_treatment(cohort, self.by, where, key_path)
         groupings, closed = {"by": cohort.named(self.by)}, self.method == "proportion"
-        return FollowUp(
-            self.outcomes(cohort, key_path), groupings, where, closed, self._origin(cohort, key_path), start
+        job = FollowUp(
+            self.outcomes(cohort, key_path), groupings, where, closed, self._origin(cohort, key_path), start, treated
         )
+        return with_weights(job, self.fitted_weights(cohort), key_path)
 
     def estimate(self, totals: Totals, cohort: Cohort, key_path: str) -> Findings:
         limits = self.ci_method or ("wilson" if self.method == "proportion" else LOG_LOG)
         settings = (self.by, self.times and sorted(set(self.times)), self.unit, limits, self.confidence, self.start)
+        weighting = Weighting(self.job(cohort, key_path), "by", totals) if self.weights else None
         found = [
-            CohortRisks(cohort, outcome, total_steps(totals, f"by/{outcome}", self.by), *settings)
+            CohortRisks(cohort, outcome, total_steps(totals, f"by/{outcome}", self.by), *settings, weighting)
             for outcome in self.outcomes(cohort, key_path)
         ]
         axis = f"{self._axis(cohort)}{taken_at_entry(cohort, self.by)}"
-        risk, curve, losses = (
-            share_table(self, stacked({e.outcome: cohort.arranged(rows(e), self.by) for e in found}), shape, caption)
-            for rows, shape, caption in (
-                (CohortRisks.risks, RISK, f"Risk, as a proportion, with {self.limits}, {axis}"),
-                (CohortRisks.curves, CURVE, f"The whole curve of risk, with {self.limits}, {axis}"),
-                (CohortRisks.losses, LOSSES, f"Losses to follow-up, and the bounds of the risk, {axis}"),
-            )
-        )
+        limits = f"{self.weighted_by}, with {self.limits}, {axis}"
+
+        def table(rows: Callable[[CohortRisks], pl.DataFrame], shape: Shape, caption: str) -> ResultTable:
+            frames = {each.outcome: cohort.arranged(rows(each), self.by) for each in found}
+            return share_table(self, stacked(frames), shape, caption)
+
+        risk = table(CohortRisks.risks, RISK, f"Risk, as a proportion{limits}")
+        losses = f"Losses to follow-up, and the bounds of the {'unweighted ' * bool(self.weights)}risk, {axis}"
+        extras = {
+            "follow_up": table(CohortRisks.losses, LOSSES, losses),
+            "curve": table(CohortRisks.curves, CURVE, f"The whole curve of risk{limits}"),
+        }
+        if self.method == "aalen_johansen" and not {"measure", "estimate"} & {*self.by}:
+            summaries = partial(CohortRisks.summaries, since_entry=self.scale is None and not self.start)
+            extras["summary"] = table(summaries, SUMMARIES, f"Medians and restricted means{limits}")
         notes = [note for each in found for note in each.notes(key_path, USE_AALEN_JOHANSEN)]
         start = f" They are those of persons still free of the outcome at {self.start:g}, {self._axis(cohort)}."
-        method = risk_method(found) + start * bool(self.start)
-        return Findings(risk, method, {"follow_up": losses, "curve": curve}, notes)
+        method = risk_method(found) + start * bool(self.start) + self.weighting
+        return Findings(risk, method, extras, notes)
 
     def contributions(self, tables: Tables, cohort: Cohort, key_path: str) -> Contributions:
         scale = cohort.timeline.scale_length(self.unit)
@@ -135,11 +152,14 @@ class Risk(Analysis):
 
 def risk_method(found: list[CohortRisks]) -> str:
     """How the risks were estimated, for a paper."""
+    robust = "log-log limits from the infinitesimal jackknife" if found[0].weighting else None
     if found[0].closed:
-        return f"Risks are first events over the persons at risk at the start, with {SHARE_LIMITS[found[0].ci_method]}."
+        limits = robust or SHARE_LIMITS[found[0].ci_method]
+        return f"Risks are first events over the persons at risk at the start, with {limits}."
     if any(each.competes for each in found):
+        limits = robust or "log-log limits from the delta-method variance"
         return (
-            "Risks are cumulative incidences that allow for competing events (Aalen and Johansen 1978), "
-            "with log-log limits from the delta-method variance."
+            f"Risks are cumulative incidences that allow for competing events (Aalen and Johansen 1978), with {limits}."
         )
-    return "Risks are one minus the estimate of Kaplan and Meier (1958), with log-log limits from Greenwood's variance."
+    limits = robust or "log-log limits from Greenwood's variance"
+    return f"Risks are one minus the estimate of Kaplan and Meier (1958), with {limits}."

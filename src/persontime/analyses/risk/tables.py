@@ -23,7 +23,7 @@ RISK = Shape(
     "risk",
     elapsed=("time",),
     counts=("persons_at_risk", "events"),
-    estimates=("risk", "lower", "upper"),
+    estimates=("weighted_events", "risk", "lower", "upper"),
     measure=lambda view: Measure(view, "risk", "risk", "%", ("time",)),
     sentences=_sentences,
     plots=("cumulative_incidence", *GENERAL_PLOTS),
@@ -41,6 +41,7 @@ CURVE = Shape(
     plots=("cumulative_incidence",),
     is_curve=True,
 )
+SUMMARIES = Shape("risk_summary", words=("measure",), elapsed=("time",), estimates=("estimate", "lower", "upper"))
 LOSSES = Shape(
     "risk_follow_up",
     elapsed=("time",),

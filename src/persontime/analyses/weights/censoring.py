@@ -65,7 +65,7 @@ class CensoringWeights(WeightSection):
         outcomes = (rule and rule.outcomes) or cohort.outcomes
         if not outcomes:
             raise StudyError(f"{key_path}: censoring is modeled over an outcome's time at risk. Add [outcomes.NAME].")
-        censoring = _Censoring(rule and Rule(f"censor.{self.censor}"))
+        censoring = _Censoring(Rule(f"censor.{self.censor}") if rule else None)
         cells, notes = cohort.sweep(partial(censoring.tally, outcomes, splits)), list[Note]()
         every, models = cohort.timeline.duration(self.every), {}
         for outcome, own in cells.items():
