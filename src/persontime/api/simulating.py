@@ -14,11 +14,22 @@ def simulate(
     seed: int = 0,
     format: Format = "parquet",
     text_ids: bool = False,
+    confounding: bool = False,
+    informative_censoring: bool = False,
 ) -> Path:
     """Writes a claims-like database into a folder, and returns the path of a study that reads it.
 
     `rate_ratio` is the true effect of `drug_a` on bleeding. The same arguments give the same data.
+    `confounding` and `informative_censoring` each bias the crude ratio, and the study then corrects it with weights.
     Raises `StudyError` rather than replace a file.
     """
-    simulation = Simulation(persons=persons, rate_ratio=rate_ratio, seed=seed, format=format, text_ids=text_ids)
+    simulation = Simulation(
+        persons=persons,
+        rate_ratio=rate_ratio,
+        seed=seed,
+        format=format,
+        text_ids=text_ids,
+        confounding=confounding,
+        informative_censoring=informative_censoring,
+    )
     return simulation.write(Path(folder))

@@ -1,5 +1,6 @@
 """Writes a simulated database batch by batch, with a study that reads it."""
 
+import json
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
@@ -20,6 +21,9 @@ Progress = Callable[[str, int, int], None]
 BATCH_PERSONS = 1 << 17
 STUDY = "study.toml"
 _TABLES = ("persons", "enrollment", "fills", "diagnoses", "deaths")
+_TEMPLATES = Path(__file__).with_name("templates")
+# Each bias, and the weight in its template that corrects it.
+_WEIGHTS = {"confounding": "alike", "informative_censoring": "staying"}
 
 
 class Simulation(Section):
@@ -30,6 +34,8 @@ class Simulation(Section):
     seed: Annotated[int, Field(ge=0)]
     format: Format
     text_ids: bool = False
+    confounding: bool = False
+    informative_censoring: bool = False
 
     def write(self, folder: Path, progress: Progress | None = None) -> Path:
         """Writes the tables and the study, and returns the study's path. A failure leaves none of them behind."""
@@ -40,7 +46,9 @@ class Simulation(Section):
         return paths[0]
 
     def _write_tables(self, paths: dict[str, Path], progress: Progress | None) -> None:
-        population = claims.Claims(self.rate_ratio, self.seed, self.text_ids)
+        population = claims.Claims(
+            self.rate_ratio, self.seed, self.text_ids, self.confounding, self.informative_censoring
+        )
         opened = _parquet if self.format == "parquet" else _csv
         with ExitStack() as stack:
             empty = population.batch(0, 0)
@@ -53,8 +61,19 @@ class Simulation(Section):
                     progress("Simulating", first + size, self.persons)
 
     def _study(self) -> str:
-        template = Template(Path(__file__).with_name("study.template").read_text(encoding="utf-8"))
-        return template.substitute(self.model_dump(), start=claims.START, end=claims.END, bleed=claims.BLEED)
+        biases = [bias for bias in _WEIGHTS if getattr(self, bias)]
+        parts = ["data", *biases, "new_users" if biases else "whole_cohort"]
+        text = "\n".join((_TEMPLATES / f"{part}.template").read_text(encoding="utf-8") for part in parts)
+        return Template(text).substitute(
+            self.model_dump(),
+            start=claims.START,
+            end=claims.END,
+            bleed=claims.BLEED,
+            kidney_disease=claims.KIDNEY_DISEASE,
+            anemia=claims.ANEMIA,
+            transfer=claims.TRANSFER,
+            weights=json.dumps([_WEIGHTS[bias] for bias in biases]),
+        )
 
 
 @contextmanager

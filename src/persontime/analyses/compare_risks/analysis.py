@@ -125,7 +125,7 @@ class CompareRisks(RiskGroups, Weighable):
         if self.closed and not self.weights:
             return stats.compare_risks(part.table("events"), part.table(PERSONS), reference, self.confidence)
         rows = dict(zip(part.level.tolist(), part.cells.iter_rows(named=True), strict=True))
-        base, found = rows.pop(reference, {}), {}
+        base, found = rows.pop(reference, {}), dict[tuple[int, str], Estimate]()
         for level, row in sorted(rows.items()):
             risk, other = (Estimate(each.get("risk"), each.get("lower"), each.get("upper")) for each in (row, base))
             variances = row["_variance"], base.get("_variance", 0.0)

@@ -73,10 +73,11 @@ class CohortRisks:
             ticks = self._ticks
             persons = np.full(len(ticks), curve.persons) if self.closed else curve.at_risk(ticks)
             counts = {"time": self._times, "persons_at_risk": persons, "events": curve.by(EVENTS, ticks)}
-            if isinstance(curve, WeightedCurve):
-                influences = pl.Series([pl.Series(curve.influences)] * len(ticks))
-                counts |= {"weighted_events": curve.weighted_events(ticks), "_influences": influences}
-            return pl.DataFrame(counts).hstack(self._estimates(curve, ticks))
+            frame = pl.DataFrame(counts).hstack(self._estimates(curve, ticks))
+            if not isinstance(curve, WeightedCurve):
+                return frame
+            influences = pl.Series([pl.Series(curve.influences)] * len(ticks))
+            return frame.with_columns(weighted_events=curve.weighted_events(ticks), _influences=influences)
 
         schema = _COUNTS | ({"weighted_events": _FLOATS} if self.weighting else {}) | _ESTIMATES
         if variance:

@@ -15,7 +15,8 @@ from numpy.typing import NDArray
 from persontime.stats.arrays import Floats, divide, floats
 from persontime.stats.cumulative_incidence import Incidence, aalen_johansen
 
-_Ints, _Mask = NDArray[np.int64], NDArray[np.bool_]
+_Ints = NDArray[np.int64]
+_Mask = NDArray[np.bool_]
 
 
 class Jumps(NamedTuple):
