@@ -38,6 +38,8 @@ class Contributions:
     robust: Sequence[str] = ()
     # The parts that no batch has.
     others: Sequence[tuple[str, pl.DataFrame]] = ()
+    # Whether none of its tables can be released.
+    withheld: bool = False
 
 
 def at_risk(

@@ -11,6 +11,7 @@ from persontime.analyses.analysis import Analysis
 from persontime.analyses.rates.analysis import Rates
 from persontime.analyses.registry import Study
 from persontime.analyses.shared.where_notes import tally_lost, unmet_where, where_notes
+from persontime.analyses.weights.section import FittedWeight
 from persontime.cohort.batch import Batch, Job
 from persontime.cohort.cells import CellCohort
 from persontime.cohort.cohort import Cohort, SplitUse, refuse_for_cells
@@ -35,6 +36,7 @@ class Run:
     analyses: dict[str, tuple[str, list[str]]]
     notes: list[Note]
     inputs: list[dict[str, Any]]
+    weights: Mapping[str, FittedWeight]
 
 
 def analyses_of(study: Study) -> Mapping[str, Analysis]:
@@ -105,7 +107,8 @@ def run_study(study: Study, cohort: Cohort) -> Run:
         ledger, shape.LEDGER, f"Where the time, in person-{unit}, and the records went", unit=unit
     )
     cohort.reader.check_unchanged()
-    return Run(cohort, tables, analyses, list(dict.fromkeys([*cohort.reader.notes, *notes])), cohort.reader.inputs())
+    notes = list(dict.fromkeys([*cohort.reader.notes, *notes]))
+    return Run(cohort, tables, analyses, notes, cohort.reader.inputs(), weights)
 
 
 def _notes_on_weights(study: Study, name: str) -> Iterator[Note]:

@@ -34,7 +34,7 @@ _Part = tuple[str, str, pl.DataFrame]
 
 def find_atoms(run: Run, least: int) -> tuple[list[ReleasedTable], Atoms]:
     """The tables that declare their columns, and the atoms of their cells. A group of fewer than `least` is small."""
-    tables, given = _declared(run)
+    tables, given = _declared(run, least)
     lookups, cells = defaultdict(list), 0
     for table, counts, block in cell_blocks(tables):
         numbered = table.table.frame.with_columns(pl.Series(_CELL, block, pl.Int32))
@@ -54,20 +54,26 @@ def find_atoms(run: Run, least: int) -> tuple[list[ReleasedTable], Atoms]:
     return tables, replace(atoms, strata={key: pl.concat(each, how="diagonal_relaxed") for key, each in strata.items()})
 
 
-def _declared(run: Run) -> tuple[list[ReleasedTable], dict[str, Contributions]]:
-    sections = analyses_of(run.cohort.design)  # type: ignore[arg-type]
-    # A weighted sum can give away the counts that its weights were fitted to. So all that has weights is withheld.
-    plain = [name for name, section in sections.items() if not section.weight_names()]
-    owners = {name: run.analyses[name][1] for name in plain} | {LEDGER: [LEDGER]}
-    given, tables = {LEDGER: ledger_contributions(run.cohort, run.tables[LEDGER].frame)}, []
-    for owner, names in owners.items():
-        own = {name: run.tables[name] for name in names}
-        if owner != LEDGER:
-            shaped = {table.shape: table for table in own.values()}
-            given[owner] = sections[owner].contributions(shaped, run.cohort, f"[analyses.{owner}]")
+def _declared(run: Run, least: int) -> tuple[list[ReleasedTable], dict[str, Contributions]]:
+    given = {LEDGER: ledger_contributions(run.cohort, run.tables[LEDGER].frame)}
+    tables = list[ReleasedTable]()
+    for owner, method, weighted in _methods(run, least):
+        given[owner], own = method, {name: run.tables[name] for name in run.analyses[owner][1]}
         declared = [name for name, table in own.items() if table.shape.protection and not table.individual]
-        tables += [ReleasedTable(name, own[name], owner, given[owner]) for name in declared]
-    return tables, given
+        tables += [ReleasedTable(name, own[name], owner, method, weighted) for name in declared]
+    return [*tables, ReleasedTable(LEDGER, run.tables[LEDGER], LEDGER, given[LEDGER])], given
+
+
+def _methods(run: Run, least: int) -> Iterator[tuple[str, Contributions, bool]]:
+    """Each weight and analysis that can be released, what persons add to it, and whether it is weighted."""
+    for name, fitted in run.weights.items():
+        yield f"weights.{name}", Contributions(fitted.parts), True
+    for name, section in analyses_of(run.cohort.design).items():  # type: ignore[arg-type]
+        shaped = {run.tables[table].shape: run.tables[table] for table in run.analyses[name][1]}
+        method, weights = section.contributions(shaped, run.cohort, f"[analyses.{name}]"), section.weight_names()
+        # An estimate that a few persons carry tells what happened to them.
+        if not method.withheld and not any(run.weights[each].rests_on_fewer_than(least) for each in weights):
+            yield name, method, bool(weights)
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,7 +11,7 @@ from persontime.analyses.runner import Run
 from persontime.disclosure.atoms import find_atoms
 from persontime.disclosure.hiding import minimums, rows_to_hide
 from persontime.disclosure.release import EVENTS, PERSONS, Atoms, ReleasedTable, Row, cell_blocks
-from persontime.disclosure.rounding import rounded
+from persontime.disclosure.rounding import blurred_if_weighted, rounded
 from persontime.errors import StudyError
 from persontime.notes import Note
 from persontime.study.disclosure import Disclosure
@@ -30,6 +30,7 @@ def protected(run: Run, rules: Disclosure) -> Run:
             )
     tables, atoms = _accounted_for(tables, atoms)
     hidden, without_persons = rows_to_hide(tables, atoms, rules)
+    tables = list(map(blurred_if_weighted, tables))
     tables = rounded(tables, rules.round_to) if rules.round_to else tables
     safe = {table.name: _blanked(table, hidden, without_persons) for table in tables}
     if rules.allow_individuals:
@@ -37,6 +38,9 @@ def protected(run: Run, rules: Disclosure) -> Run:
     safe = {name: safe[name] for name in run.tables if name in safe}
     analyses = {name: (method, [n for n in names if n in safe]) for name, (method, names) in run.analyses.items()}
     notes = list(dict.fromkeys(_notes(run, safe, hidden)))
+    if names := ", ".join(table.name for table in tables if table.weighted):
+        text = f"[disclosure] leaves out weighted sums and single weights, and shortens weighted estimates: {names}."
+        notes.append(Note.of("withheld", text))
     if names := ", ".join(name for name in safe if any(name == table for table, _ in without_persons)):
         text = (
             f"[disclosure] leaves some numbers of persons empty, since a small count would follow from them: {names}."
@@ -69,7 +73,7 @@ def _blanked(table: ReleasedTable, hidden: set[Row], without_persons: set[Row]) 
         # The rank of a row would bound its hidden or unrounded estimate.
         group = pl.struct(table.key_columns()).rle_id()
         frame = frame.sort(group, -pl.col(ranked_by), *table.protection.counts[0].keys, nulls_last=True)
-    return replace(table.table, frame=frame.drop(table.protection.withheld))
+    return replace(table.table, frame=frame.drop(table.protection.withheld, strict=False))
 
 
 def _notes(run: Run, shown: Mapping[str, object], hidden: set[Row]) -> Iterator[Note]:

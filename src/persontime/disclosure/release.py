@@ -30,6 +30,7 @@ class ReleasedTable:
     table: ResultTable
     analysis: str
     method: Contributions = field(default_factory=Contributions)
+    weighted: bool = False
 
     @property
     def protection(self) -> Protection:
@@ -40,7 +41,7 @@ class ReleasedTable:
     @property
     def is_adjusted(self) -> bool:
         """Whether its estimates need more than the counts that are shown."""
-        return self.table.shape in self.method.adjusted
+        return self.weighted or self.table.shape in self.method.adjusted
 
     @property
     def amounts(self) -> list[str]:

@@ -23,6 +23,18 @@ def rounded(tables: Sequence[ReleasedTable], step: int) -> list[ReleasedTable]:
     ]
 
 
+def blurred_if_weighted(released: ReleasedTable) -> ReleasedTable:
+    """Without weighted sums, and with the first digits of weighted estimates.
+
+    Weights are ratios of the counts that they were fitted to, so all the digits of a sum could give those away.
+    """
+    if not released.weighted:
+        return released
+    frame = released.table.frame.drop(name for name in released.amounts if name.startswith("weighted_"))
+    released = replace(released, table=replace(released.table, frame=frame))
+    return replace(released, table=replace(released.table, frame=_coarse(released, 1).frame))
+
+
 def _coarse(released: ReleasedTable, step: int) -> ResultTable:
     table, protection = released.table, released.protection
     kept = (*protection.unrounded, *(counts.time for counts in protection.counts))

@@ -1,6 +1,5 @@
 """Describes the persons of a study as of their entry: a paper's Table 1."""
 
-from collections.abc import Mapping
 from functools import partial
 from typing import Annotated, ClassVar, Literal, Self
 
@@ -9,10 +8,9 @@ from pydantic import Field, model_validator
 
 from persontime.analyses.analysis import refuse_reserved
 from persontime.analyses.baseline.description import described
-from persontime.analyses.baseline.distribution import VALUE
-from persontime.analyses.baseline.entrants import GROUP, KEPT, Entrants, Variable
+from persontime.analyses.baseline.entrants import GROUP, Entrants, Variable, entrants_by_person
 from persontime.analyses.baseline.tables import BASELINE
-from persontime.analyses.contributions import CELLS, Contributions, Parts, Tables, labeled, level_words
+from persontime.analyses.contributions import Contributions, Tables
 from persontime.analyses.findings import Findings
 from persontime.analyses.models.formula import Factor, Formula
 from persontime.analyses.models.terms import is_category
@@ -25,7 +23,6 @@ from persontime.cohort.tallies import Tallies, Totals
 from persontime.errors import StudyError, did_you_mean
 from persontime.study.mistakes import KeyMistake
 from persontime.study.section import Names
-from persontime.tables.table import EMPTY_LEVEL
 
 _PREVALENT = "prevalent"
 
@@ -93,10 +90,13 @@ class Baseline(Weighable):
         return Findings(self.table(frame, BASELINE, caption), method, notes=notes)
 
     def contributions(self, tables: Tables, cohort: Cohort, key_path: str) -> Contributions:
+        if self.weights:
+            # A weighted share is about the same in all groups, so it would give away a count that one of them hides.
+            return Contributions(withheld=True)
         frame = tables[BASELINE].frame
         is_number = dict(frame.select("variable", pl.col("level_label").is_null()).rows())
-        job = partial(_by_person, self._entrants(cohort, key_path), is_number, frame["reference"].first())
-        return Contributions([job] if frame.height else [], [BASELINE] if self.weights else [])
+        job = partial(entrants_by_person, self._entrants(cohort, key_path), is_number, frame["reference"].first())
+        return Contributions([job] if frame.height else [])
 
     def _entrants(self, cohort: Cohort, key_path: str) -> Entrants:
         variables = []
@@ -130,21 +130,3 @@ def _factor(text: str) -> Factor:
 
 def _tally(job: Entrants, batch: Batch) -> Tallies:
     return {**job(batch), _PREVALENT: tally_prevalent(batch, job.where)}
-
-
-def _by_person(job: Entrants, is_number: Mapping[str, bool], reference: object, batch: Batch) -> Parts:
-    for index, rows in job.rows(batch):
-        split, rows = job.variables[index].split, rows.filter(KEPT)
-        groups = level_words(rows[GROUP], job.exposure).fill_null(EMPTY_LEVEL) if job.exposure else rows[GROUP]
-        rows = labeled(rows, variable=split.name, level_label=None).with_columns(group_label=groups, persons=1)
-        if not index:
-            yield "total", rows
-        if is_number[split.name]:
-            known = pl.col(VALUE).cast(pl.Float64).is_not_nan().fill_null(False)
-            yield "missing", rows.filter(~known)
-            yield CELLS, rows.filter(known)
-            continue
-        values = rows[VALUE].cast(pl.Int64) if job.variables[index].is_number else rows[VALUE]
-        rows = rows.with_columns(level_label=level_words(values, split).fill_null(EMPTY_LEVEL))
-        yield CELLS, rows
-        yield "reference", rows.filter(pl.col("group_label") == pl.lit(reference, pl.String))

@@ -6,11 +6,13 @@ from dataclasses import dataclass, field
 import polars as pl
 
 from persontime.analyses.baseline.distribution import BIN, VALUE, WIDEST, binned
+from persontime.analyses.contributions import CELLS, Parts, labeled, level_words
 from persontime.cohort.batch import Batch, Where
 from persontime.cohort.individuals.listing import levels_at
 from persontime.cohort.splits.split import Split
 from persontime.cohort.tallies import PERSON, Tallies, Tally
 from persontime.cohort.weights import UNWEIGHTED, WEIGHT, Weights, entries
+from persontime.tables.table import EMPTY_LEVEL
 
 GROUP, KEPT = "_group", "_kept"
 
@@ -71,3 +73,22 @@ class Entrants:
         rows = rows.with_columns(levels(self.by))
         for index in self.divide or range(len(self.variables)):
             yield index, rows.with_columns(levels([self.variables[index].split])[0].alias(VALUE))
+
+
+def entrants_by_person(job: Entrants, is_number: Mapping[str, bool], reference: object, batch: Batch) -> Parts:
+    """What each person adds to the counts of a Table 1."""
+    for index, rows in job.rows(batch):
+        split, rows = job.variables[index].split, rows.filter(KEPT)
+        groups = level_words(rows[GROUP], job.exposure).fill_null(EMPTY_LEVEL) if job.exposure else rows[GROUP]
+        rows = labeled(rows, variable=split.name, level_label=None).with_columns(group_label=groups, persons=1)
+        if not index:
+            yield "total", rows
+        if is_number[split.name]:
+            known = pl.col(VALUE).cast(pl.Float64).is_not_nan().fill_null(False)
+            yield "missing", rows.filter(~known)
+            yield CELLS, rows.filter(known)
+            continue
+        values = rows[VALUE].cast(pl.Int64) if job.variables[index].is_number else rows[VALUE]
+        rows = rows.with_columns(level_label=level_words(values, split).fill_null(EMPTY_LEVEL))
+        yield CELLS, rows
+        yield "reference", rows.filter(pl.col("group_label") == pl.lit(reference, pl.String))

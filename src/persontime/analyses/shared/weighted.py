@@ -1,6 +1,6 @@
 """What weighted analyses share: the key `weights`, and tallies with weighted sums beside the observed ones."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -8,6 +8,7 @@ import polars as pl
 from pydantic import model_validator
 
 from persontime.analyses.analysis import Analysis, tally_outcomes
+from persontime.analyses.contributions import CELLS, Parts, PartsJob, labeled
 from persontime.cohort.batch import Batch, Job, Where
 from persontime.cohort.cohort import Cohort
 from persontime.cohort.splits.split import Split
@@ -40,6 +41,14 @@ class Weighable(Analysis):
             return partial(tally_weighted, list(robust), splits, where, self.fitted_weights(cohort))
         return partial(tally_outcomes, robust, splits, where)
 
+    def time_at_risk(
+        self, cohort: Cohort, key_path: str, by: Iterable[str], part: str = CELLS, only: Sequence[Where] = ()
+    ) -> PartsJob:
+        if not self.weights:
+            return super().time_at_risk(cohort, key_path, by, part, only)
+        outcomes, where = self.outcomes(cohort, key_path), [self.condition(cohort, key_path), *only]
+        return partial(_with_any_weight, part, outcomes, cohort.named(by), where, self.fitted_weights(cohort))
+
     def timed(self, cells: pl.DataFrame, cohort: Cohort) -> pl.DataFrame:
         cells = super().timed(cells, cohort)
         if WEIGHTED_TICKS not in cells.columns:
@@ -68,6 +77,20 @@ def robust_only() -> Any:
         return analysis
 
     return model_validator(mode="after")(check)
+
+
+def _with_any_weight(
+    part: str,
+    outcomes: Sequence[str],
+    splits: Sequence[Split],
+    where: Sequence[Where | None],
+    weights: Weights,
+    batch: Batch,
+) -> Parts:
+    for outcome in outcomes:
+        for spans in weights.in_parts(batch.at_risk(outcome)):
+            rows = batch.by_person(weights.cut(batch, outcome, spans).spans, splits, where)
+            yield part, labeled(rows, outcome=outcome)
 
 
 def tally_weighted(

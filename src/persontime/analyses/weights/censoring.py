@@ -8,6 +8,7 @@ from typing import Literal
 import numpy as np
 import polars as pl
 
+from persontime.analyses.contributions import CELLS, Parts, labeled
 from persontime.analyses.models.formula import Formula
 from persontime.analyses.models.terms import Terms
 from persontime.analyses.weights.diagnostics import spread_notes, spread_table
@@ -88,7 +89,8 @@ class CensoringWeights(WeightSection):
             f"{self.formula.strip()}. It gave inverse probability of censoring weights (Robins and Finkelstein 2000)"
             f"{stabilized} and updated every {self.every}."
         )
-        return FittedWeight(weight, method, {"weights": spread}, notes + spread_notes(spread, key_path))
+        notes += spread_notes(spread, key_path)
+        return FittedWeight(weight, method, {"weights": spread}, notes, [partial(_spread_parts, weight)])
 
     def notes_on_use(self, used: Collection[str], design: Design, key_path: str) -> Iterator[Note]:
         # While a person is on treatment, every treatment exposure has their arm.
@@ -178,6 +180,12 @@ def _in_steps(spans: Spans, every: int) -> Spans:
     row = np.repeat(np.arange(len(spans)), counts)
     start = spans.start[row] + (np.arange(len(row)) - (np.cumsum(counts) - counts)[row]) * every
     return Spans(spans.size, spans.person[row], start, np.minimum(start + every, spans.stop[row]))
+
+
+def _spread_parts(weight: _CensoringWeight, batch: Batch) -> Parts:
+    for outcome in weight.models:
+        persons = weight.censoring.at_risk(batch, outcome).first_each().person
+        yield CELLS, labeled(pl.DataFrame({PERSON: persons}), outcome=outcome).with_columns(persons=1)
 
 
 def _gather_last(weight: _CensoringWeight, batch: Batch) -> Tallies:

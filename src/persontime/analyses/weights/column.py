@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 import polars as pl
 
-from persontime.analyses.weights.diagnostics import spread_notes, spread_table
+from persontime.analyses.weights.diagnostics import spread_notes, spread_parts, spread_table
 from persontime.analyses.weights.section import FittedWeight, WeightSection
 from persontime.cohort.batch import Batch
 from persontime.cohort.cohort import Cohort
@@ -50,9 +50,8 @@ class ColumnWeights(WeightSection):
                 "Give them a weight, or 0 to leave them out."
             )
         spread = spread_table({self.column: totals["at entry"][WEIGHT].to_numpy()}, what="weight at entry")
-        return FittedWeight(
-            weight, f"Weights were taken from {self.column}.", {"weights": spread}, spread_notes(spread, key_path)
-        )
+        method, parts = f"Weights were taken from {self.column}.", [partial(spread_parts, weight, self.column)]
+        return FittedWeight(weight, method, {"weights": spread}, spread_notes(spread, key_path), parts)
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,22 +2,28 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import polars as pl
 
 from persontime.analyses.baseline.description import described
-from persontime.analyses.baseline.entrants import Entrants, Variable
+from persontime.analyses.baseline.entrants import Entrants, Variable, entrants_by_person
 from persontime.analyses.baseline.tables import NEGLIGIBLE
+from persontime.analyses.contributions import CELLS, Parts, PartsJob, labeled, level_words
 from persontime.analyses.models.formula import Factor
 from persontime.analyses.shared.bands import listing
 from persontime.analyses.shared.contrasts import Levels
 from persontime.analyses.weights.tables import BALANCE, OVERLAP, SPREAD
+from persontime.cohort.batch import Batch
 from persontime.cohort.cohort import Cohort
-from persontime.cohort.weights import PersonWeight, Weights
+from persontime.cohort.individuals.listing import levels_at
+from persontime.cohort.splits.split import Split
+from persontime.cohort.tallies import PERSON
+from persontime.cohort.weights import PersonWeight, Weight, Weights, entries
 from persontime.engine.arrays import Floats
 from persontime.notes import Note
-from persontime.tables.table import ResultTable
+from persontime.tables.table import EMPTY_LEVEL, ResultTable
 
 _BINS = 25
 # A few persons carry a group if its effective size is below this share of it, or one person has too much weight:
@@ -27,8 +33,8 @@ _LEAST_EFFECTIVE, _MOST_TIMES, _MOST_SHARE = 0.2, 10, 0.05
 
 def balance_table(
     factors: Sequence[Factor], groups: Levels, weight: PersonWeight, cohort: Cohort, key_path: str
-) -> ResultTable:
-    """The mean or share of each variable in the two groups, and their standardized difference, before and after."""
+) -> tuple[ResultTable, list[PartsJob]]:
+    """The mean or share of each variable in the two groups and their difference, with the parts that they rest on."""
     splits = {cohort.splits[factor.split]: factor for factor in factors}
     variables = [
         Variable(split, split.dtype.is_numeric() and not split.banded and factor.form != "category")
@@ -50,7 +56,33 @@ def balance_table(
         f"Means and shares at entry for {groups.split.name} {groups.name(1 - groups.reference)} (exposed) and "
         f"{groups.name(groups.reference)} (reference), before and after weighting"
     )
-    return ResultTable(frame, BALANCE, caption)
+    is_number = dict(frame.select("variable", pl.col("level").is_null()).rows())
+    parts: list[PartsJob] = [
+        partial(_balance_parts, when, jobs[when], is_number, exposed["reference"][0]) for when in ("before", "after")
+    ]
+    return ResultTable(frame, BALANCE, caption), parts
+
+
+def _balance_parts(when: str, job: Entrants, is_number: Mapping[str, bool], reference: str, batch: Batch) -> Parts:
+    for part, rows in entrants_by_person(job, is_number, reference, batch):
+        if part == CELLS:
+            rows, is_reference = rows.rename({"level_label": "level"}), pl.col("group_label") == reference
+            yield f"reference_{when}", rows.filter(is_reference)
+            yield f"exposed_{when}", rows.filter(~is_reference)
+
+
+def spread_parts(weight: Weight, group: Split | str, batch: Batch) -> Parts:
+    """Who has a weight at entry and who has none, by the levels of a split or in one group of this name."""
+    entered = entries(batch)
+    rows = pl.DataFrame({PERSON: entered.person}).with_columns(persons=1)
+    if isinstance(group, str):
+        rows = labeled(rows, group=group)
+    else:
+        levels = level_words(levels_at(batch, [group], entered.person, entered.start)[0], group)
+        rows = rows.with_columns(group=f"{group.name} = " + levels.fill_null(EMPTY_LEVEL))
+    weighs = pl.Series(Weights((weight,)).at_entry(batch)[entered.person] > 0)
+    yield CELLS, rows.filter(weighs)
+    yield "without_weight", rows.filter(~weighs)
 
 
 def balance_notes(balance: ResultTable, key_path: str) -> list[Note]:

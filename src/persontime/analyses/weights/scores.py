@@ -9,6 +9,7 @@ import numpy as np
 import polars as pl
 from pydantic import AfterValidator, model_validator
 
+from persontime.analyses.contributions import PartsJob
 from persontime.analyses.models.formula import Factor, Formula
 from persontime.analyses.models.terms import Terms, is_category
 from persontime.analyses.shared.bands import listing
@@ -20,6 +21,7 @@ from persontime.analyses.weights.diagnostics import (
     balance_table,
     overlap_table,
     spread_notes,
+    spread_parts,
     spread_table,
 )
 from persontime.analyses.weights.section import FittedWeight, WeightSection
@@ -123,11 +125,13 @@ class OnPropensity(WeightSection):
         overlap = overlap_table({name: (chances(scores.logits[own]), each[own]) for name, own in groups.items()})
         tables, notes = {"weights": spread, "overlap": overlap}, scores.notes + spread_notes(spread, key_path)
         factors = [*map(Factor, self.own_splits().get("exact", ())), *Formula.of(self.formula).factors]
+        parts: list[PartsJob] = [partial(spread_parts, weight, levels.split)]
         if factors:
-            tables = {"balance": balance_table(factors, levels, weight, cohort, key_path)} | tables
-            notes += balance_notes(tables["balance"], key_path)
+            balance, own = balance_table(factors, levels, weight, cohort, key_path)
+            tables, parts = {"balance": balance} | tables, parts + own
+            notes += balance_notes(balance, key_path)
         model = f"The propensity for {self.exposure} was estimated by logistic regression on {self.formula.strip()}"
-        return FittedWeight(weight, f"{model}, as of entry. {method}", tables, notes)
+        return FittedWeight(weight, f"{model}, as of entry. {method}", tables, notes, parts)
 
     def _levels(self, persons: pl.DataFrame, cohort: Cohort, key_path: str) -> Levels:
         split = cohort.splits[self.exposure]

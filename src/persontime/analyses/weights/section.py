@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 from persontime.analyses.analysis import refuse_reserved
+from persontime.analyses.contributions import PartsJob
 from persontime.cohort.cohort import Cohort
 from persontime.cohort.weights import Weight
 from persontime.notes import Note
@@ -16,12 +17,20 @@ from persontime.tables.table import ResultTable
 
 @dataclass(frozen=True)
 class FittedWeight:
-    """A weight, its method in a sentence or two, and its diagnostics by the suffix of their names."""
+    """A weight, its method in a sentence or two, and its diagnostics by the suffix of their names.
+
+    `parts` give what each person adds to the counts behind the diagnostics.
+    """
 
     weight: Weight
     method: str
     tables: dict[str, ResultTable] = field(default_factory=dict)
     notes: list[Note] = field(default_factory=list)
+    parts: Sequence[PartsJob] = ()
+
+    def rests_on_fewer_than(self, persons: int) -> bool:
+        """Whether fewer persons than this may have most of the weight of a group."""
+        return bool((self.tables["weights"].frame["share_of_largest"] * (persons - 1) > 0.5).any())
 
 
 class WeightSection(Section):

@@ -1,9 +1,10 @@
-"""The diagnostics of a weight. None has a `protection`, as a largest weight is one person's."""
+"""The diagnostics of a weight."""
 
 from collections.abc import Iterator
 
 from persontime.analyses.baseline.tables import NEGLIGIBLE
 from persontime.tables.measure import Measure
+from persontime.tables.protection import CellColumns, Protection
 from persontime.tables.shape import Shape
 from persontime.tables.view import TableView
 from persontime.wording import listed, number
@@ -27,11 +28,12 @@ def _of_spread(measure: Measure, view: TableView) -> Iterator[str]:
         for row in rows
     ]
     if each:
-        largest = number(max(row["largest"] for row in rows))
-        yield f"The effective sample size was {listed(each)}, and the largest weight {largest}."
+        largest = f", and the largest weight {number(max(r['largest'] for r in rows))}" if "largest" in rows[0] else ""
+        yield f"The effective sample size was {listed(each)}{largest}."
 
 
 _ROW = ("variable", "level")
+_SIDES = ("exposed_before", "reference_before", "exposed_after", "reference_after")
 
 BALANCE = Shape(
     "weight_balance",
@@ -45,6 +47,11 @@ BALANCE = Shape(
     measure=lambda view: Measure(view, "smd_after", "standardized difference", "", _ROW),
     sentences=_of_balance,
     plots=("balance",),
+    # A difference is taken to show the counts behind it.
+    protection=Protection(
+        tuple(CellColumns(part=side, keys=_ROW, implied="persons") for side in _SIDES),
+        withheld=(*_SIDES, "exposed_unmatched", "reference_unmatched"),
+    ),
     always_told=True,
     always_plotted=True,
 )
@@ -67,5 +74,13 @@ SPREAD = Shape(
     measure=lambda view: Measure(view, "effective_persons", "effective sample size", "", ("group",)),
     sentences=_of_spread,
     plots=(),
+    protection=Protection(
+        (
+            CellColumns(persons="persons", keys=("group",)),
+            CellColumns(persons="without_weight", part="without_weight", keys=("group",)),
+        ),
+        # Each is one person's weight, or with the counts gives a sum of weights.
+        withheld=("mean", "smallest", "percentile_99", "largest", "share_of_largest"),
+    ),
     always_told=True,
 )
