@@ -11,6 +11,7 @@ from persontime.analyses.analysis import Analysis
 from persontime.analyses.rates.analysis import Rates
 from persontime.analyses.registry import Study
 from persontime.analyses.shared.where_notes import tally_lost, unmet_where, where_notes
+from persontime.analyses.weights.section import FittedWeight
 from persontime.cohort.batch import Batch, Job
 from persontime.cohort.cells import CellCohort
 from persontime.cohort.cohort import Cohort, SplitUse, refuse_for_cells
@@ -35,6 +36,7 @@ class Run:
     analyses: dict[str, tuple[str, list[str]]]
     notes: list[Note]
     inputs: list[dict[str, Any]]
+    weights: Mapping[str, FittedWeight]
 
 
 def analyses_of(study: Study) -> Mapping[str, Analysis]:
@@ -94,6 +96,7 @@ def run_study(study: Study, cohort: Cohort) -> Run:
         tables |= named
         analyses[name] = found.method, list(named)
         notes += [*where_notes(wheres[name], _own(totals, f"{name}.lost")), *found.notes]
+        notes += _notes_on_weights(study, name)
         if found.table.frame.is_empty():
             notes += unmet_where(wheres[name], analyses_of(study)[name].outcome or cohort.outcomes, cohort)
     if steps is not None:
@@ -104,7 +107,14 @@ def run_study(study: Study, cohort: Cohort) -> Run:
         ledger, shape.LEDGER, f"Where the time, in person-{unit}, and the records went", unit=unit
     )
     cohort.reader.check_unchanged()
-    return Run(cohort, tables, analyses, list(dict.fromkeys([*cohort.reader.notes, *notes])), cohort.reader.inputs())
+    notes = list(dict.fromkeys([*cohort.reader.notes, *notes]))
+    return Run(cohort, tables, analyses, notes, cohort.reader.inputs(), weights)
+
+
+def _notes_on_weights(study: Study, name: str) -> Iterator[Note]:
+    analysis, key_path = analyses_of(study)[name], _key_path(name)
+    for weight in analysis.weight_names():
+        yield from study.weights[weight].notes_on_use(analysis.wanted_splits(key_path), study, key_path)
 
 
 def _split_uses(study: Study, cohort: Cohort) -> Iterator[SplitUse]:
