@@ -5,6 +5,7 @@ from .analyses.baseline.analysis import Baseline as Baseline
 from .analyses.bias.analysis import Bias as Bias
 from .analyses.compare.analysis import Compare as Compare
 from .analyses.compare_risks.analysis import CompareRisks as CompareRisks
+from .analyses.cox.analysis import Cox as Cox
 from .analyses.nested_case_control.analysis import NestedCaseControl as NestedCaseControl
 from .analyses.outbreak.analysis import Outbreak as Outbreak
 from .analyses.poisson.analysis import Poisson as Poisson

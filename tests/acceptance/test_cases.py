@@ -6,6 +6,7 @@ PATTERNS = [
     "cases/*",
     "fault-cases/*",
     "design-cases/fatty-liver",
+    "design-cases/rotterdam-cox",
     "design-cases/claims-definitions*",
     "file-cases/column-group",
 ]

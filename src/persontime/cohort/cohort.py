@@ -59,6 +59,16 @@ class Cohort(ABC):
         if self.tabulated:
             refuse_for_cells(what)
 
+    @property
+    def workers(self) -> int:
+        """How many threads an analysis may run."""
+        return 1
+
+    @property
+    def spare_bytes(self) -> int:
+        """The memory in which a job may keep what it made of its batches. It has none in another process."""
+        return 0
+
     def levels(self, name: str) -> list[Any] | None:
         """All the levels of a split, where they are known without a sweep."""
         return None

@@ -13,6 +13,8 @@ from persontime.cohort.checks.look_ahead import look_ahead_warnings
 from persontime.cohort.checks.remarks import remarks, tally_remarks
 from persontime.cohort.cohort import Accounts, Cohort, SplitUse, columns_among
 from persontime.cohort.executors import executor_for
+from persontime.cohort.executors.disk import OnDisk
+from persontime.cohort.executors.memory import InMemory
 from persontime.cohort.executors.sweeping import FAULTS, LINKS
 from persontime.cohort.ledger.steps import steps_table, tally_steps
 from persontime.cohort.ledger.totals import ledger_table, tally_ledger
@@ -51,7 +53,15 @@ class PersonCohort(Cohort):
         splits = {name: make_split(name, plan, inputs) for name in [*declared, *columns]}
         super().__init__(plan, reader, table, splits)
         self._notes = _notes_on_timestamps(plan.timeline, inputs) + _notes_on_where(inputs.persons)
-        self._executor = executor_for(plan, inputs, resources)
+        self._resources, self._executor = resources, executor_for(plan, inputs, resources)
+
+    @property
+    def workers(self) -> int:
+        return self._resources.workers
+
+    @property
+    def spare_bytes(self) -> int:
+        return self._resources.unused // 2 if isinstance(self._executor, InMemory | OnDisk) else 0
 
     def stream(self, job: Job, notes: list[Note] | None = None) -> Iterator[Tallies]:
         """Impossible records raise an error only after the last batch. What is noted on them is added to `notes`."""

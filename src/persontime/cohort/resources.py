@@ -61,6 +61,13 @@ class Resources:
         """The most memory to use, in bytes."""
         return int(_SHARE_OF_FREE_MEMORY * _free_memory()) if self.memory is None else _in_bytes(self.memory)
 
+    @property
+    def unused(self) -> int:
+        """How much of that is left at this moment."""
+        import psutil
+
+        return self.budget if self.memory is None else max(self.budget - int(psutil.Process().memory_info().rss), 0)
+
 
 def resources_of(options: ResourceOptions) -> Resources:
     """The resources that a user's keyword arguments ask for."""

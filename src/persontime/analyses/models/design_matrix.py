@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import reduce
 from itertools import combinations, product
 from typing import Any, NamedTuple, Self
 
@@ -70,6 +71,8 @@ class Continuous:
 
     def values(self, rows: pl.DataFrame) -> Floats:
         """The number of each row."""
+        if self.split.dtype.is_numeric() and not self.split.banded:
+            return rows[self.split.name].cast(pl.Float64).to_numpy()
         numbers = recoded(self.split, list(self.numbers), pl.Series(self.numbers.values(), dtype=pl.Float64))
         return rows.select(numbers).to_series().to_numpy()
 
@@ -98,8 +101,11 @@ class DesignMatrix:
     terms: dict[str, list[int]]
 
     @classmethod
-    def of(cls, terms: Sequence[Term], rows: pl.DataFrame) -> Self:
-        """The matrix of some rows of levels. A factor with only one level is left out."""
+    def of(cls, terms: Sequence[Term], rows: pl.DataFrame, *, by_column: bool = False) -> Self:
+        """The matrix of some rows of levels. A factor with only one level is left out.
+
+        With `by_column`, the values of each column lie together in memory.
+        """
         terms = list(dict.fromkeys(filter(None, (tuple(factor for factor in term if factor.width) for term in terms))))
         coefficients, columns = [Coefficient("", None, None, None)], [np.ones(rows.height)]
         spanned: set[frozenset[Category | Continuous]] = {frozenset()}
@@ -112,11 +118,11 @@ class DesignMatrix:
                 for parts in product(*reversed(each)):
                     names, values = zip(*reversed(parts), strict=True)
                     coefficients.append(Coefficient._make(map(_joined, zip(*names, strict=True))))
-                    columns.append(np.prod(values, axis=0))
+                    columns.append(reduce(np.multiply, values))
             if not any(set(term) < set(other) for other in terms):
                 name = ":".join(factor.columns(rows.clear(), True)[0][0].term for factor in term)
                 outermost[name] = list(range(first, len(columns)))
-        return cls(np.column_stack(columns), coefficients, outermost)
+        return cls(np.stack(columns).T if by_column else np.column_stack(columns), coefficients, outermost)
 
 
 def _blocks(term: Term, spanned: set[frozenset[Category | Continuous]]) -> list[_Block]:

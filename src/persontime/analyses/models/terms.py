@@ -46,37 +46,61 @@ class Terms:
         cls, formula: Formula, cells: pl.DataFrame, references: Mapping[str, Level], cohort: Cohort, key_path: str
     ) -> Self:
         """The design of the cells, less those in which a number is missing."""
-        splits = {factor: cohort.splits[factor.split] for factor in formula.factors}
-        numeric = [f for f, split in splits.items() if not is_category(f, split, cells[split.name].unique().to_list())]
-        for name in set(references) - {factor.split for factor in splits if factor not in numeric}:
-            raise StudyError(f'{key_path} reference: "{name}" enters as a number. For categories, write C({name}).')
+        numeric = numeric_factors(formula, dict.fromkeys(formula.splits, cells), references, cohort, key_path)
         cells, notes = _complete(cells, [factor.split for factor in numeric], key_path)
         if cells.is_empty():
             return cls(cells, DesignMatrix.of([], cells), [], notes)
-        coded: dict[Factor, Category | Continuous] = {}
-        for factor, split in splits.items():
-            if factor in numeric:
-                coded[factor] = _continuous(factor, split, cells, cohort, key_path, notes)
-            else:
-                coded[factor] = Category(Levels.of(split, [cells], references.get(split.name), f"{key_path} reference"))
-        for factor in (factor for factor, coding in coded.items() if not coding.width):
-            notes.append(Note.of("one_level", f'{key_path}: "{factor.split}" has only one level, and so no estimate.'))
-        _refuse_too_large(formula, coded, cells.height, key_path)
-        notes += _far_from_zero(formula, coded, cells, key_path)
-        categories = [coding for coding in coded.values() if isinstance(coding, Category)]
-        for levels in (category.levels for category in categories):
-            notes += levels.doubts(key_path, named=True)
+        coded, said = coded_factors(
+            formula, numeric, dict.fromkeys(formula.splits, cells), references, cohort, key_path
+        )
+        refuse_too_large(formula, coded, cells.height, key_path)
         design = DesignMatrix.of([[coded[factor] for factor in term] for term in formula.terms], cells)
-        return cls(cells, design, categories, notes)
+        return cls(cells, design, [coding for coding in coded.values() if isinstance(coding, Category)], notes + said)
+
+
+def numeric_factors(
+    formula: Formula, cells: Mapping[str, pl.DataFrame], references: Mapping[str, Level], cohort: Cohort, key_path: str
+) -> list[Factor]:
+    """The factors that enter as numbers, given for each split some cells that have its levels."""
+    levels = {name: cells[name][name].unique().head(4).to_list() for name in formula.splits}
+    numeric = [f for f in formula.factors if not is_category(f, cohort.splits[f.split], levels[f.split])]
+    for name in set(references) - {factor.split for factor in formula.factors if factor not in numeric}:
+        raise StudyError(f'{key_path} reference: "{name}" enters as a number. For categories, write C({name}).')
+    return numeric
+
+
+def coded_factors(
+    formula: Formula,
+    numeric: Sequence[Factor],
+    cells: Mapping[str, pl.DataFrame],
+    references: Mapping[str, Level],
+    cohort: Cohort,
+    key_path: str,
+) -> tuple[dict[Factor, Category | Continuous], list[Note]]:
+    """The coding of each factor, and notes on it. The cells of each split have its levels and their `events`."""
+    coded: dict[Factor, Category | Continuous] = {}
+    notes: list[Note] = []
+    for factor in formula.factors:
+        split, own = cohort.splits[factor.split], cells[factor.split]
+        if factor in numeric:
+            coded[factor] = _continuous(factor, split, own, cohort, key_path, notes)
+        else:
+            coded[factor] = Category(Levels.of(split, [own], references.get(split.name), f"{key_path} reference"))
+    for factor in (factor for factor, coding in coded.items() if not coding.width):
+        notes.append(Note.of("one_level", f'{key_path}: "{factor.split}" has only one level, and so no estimate.'))
+    notes += _far_from_zero(formula, coded, cells, key_path)
+    for levels in (coding.levels for coding in coded.values() if isinstance(coding, Category)):
+        notes += levels.doubts(key_path, named=True)
+    return coded, notes
 
 
 def _far_from_zero(
-    formula: Formula, coded: Mapping[Factor, Category | Continuous], cells: pl.DataFrame, key_path: str
+    formula: Formula, coded: Mapping[Factor, Category | Continuous], cells: Mapping[str, pl.DataFrame], key_path: str
 ) -> Iterator[Note]:
     """Beside an interaction with a number, a ratio holds where that number is 0, which may be nowhere near the data."""
     for factor in dict.fromkeys(factor for term in formula.terms if len(term) > 1 for factor in term):
         if isinstance(continuous := coded[factor], Continuous) and continuous.knots is None:
-            values = continuous.columns(cells)[0][1]
+            values = continuous.columns(cells[factor.split])[0][1]
             if np.abs(values).min() > np.ptp(values):
                 said = (
                     f'{key_path}: the terms that interact with "{factor.split}" have their own ratios where it adds '
@@ -90,12 +114,16 @@ def _complete(cells: pl.DataFrame, numbers: Sequence[str], key_path: str) -> tup
     notes = []
     for name in dict.fromkeys(numbers):
         if (missing := cells.filter(pl.col(name).is_null())).height:
-            cells, events = cells.drop_nulls(name), int(missing["events"].sum())
-            said = f'{key_path}: "{name}" enters as a number, '
-            said += "so the model leaves out the person-time in which it is empty: "
-            time = math.fsum(missing["person_time"])
-            notes.append(Note.of("missing_number", said, time, ", with ", events, " events.", warning=True))
+            cells = cells.drop_nulls(name)
+            notes.append(missing_number(name, missing, key_path))
     return cells, notes
+
+
+def missing_number(name: str, missing: pl.DataFrame, key_path: str) -> Note:
+    """The warning that a model leaves out these cells."""
+    said = f'{key_path}: "{name}" enters as a number, so the model leaves out the person-time in which it is empty: '
+    time, events = math.fsum(missing["person_time"]), int(missing["events"].sum())
+    return Note.of("missing_number", said, time, ", with ", events, " events.", warning=True)
 
 
 def _continuous(
@@ -143,9 +171,10 @@ def _middles(split: Split, levels: Sequence[Any], cohort: Cohort, key_path: str,
     return middles
 
 
-def _refuse_too_large(
+def refuse_too_large(
     formula: Formula, coded: Mapping[Factor, Category | Continuous], cells: int, key_path: str
 ) -> None:
+    """Stops a design of so many cells before it takes all memory."""
     width = 1 + sum(math.prod(max(coded[factor].width, 1) for factor in term) for term in formula.terms)
     # An interaction without its main effects has columns for them too.
     width = max([width, *(2 ** sum(isinstance(coded[f], Category) for f in term) for term in formula.terms)])

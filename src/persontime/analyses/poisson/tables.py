@@ -15,13 +15,15 @@ from persontime.wording import listed
 _FAMILIES = {"poisson": "Poisson", "quasi_poisson": "quasi-Poisson", "negative_binomial": "negative binomial"}
 
 
-def _measure(view: TableView) -> Measure:
+def terms_measure(view: TableView, noun: str = "rate ratio") -> Measure:
+    """The ratios of a model's terms."""
     term = pl.concat_str("term", pl.lit(", vs. ") + pl.col("reference"), ignore_nulls=True)
     terms = view.frame.with_columns(term=term, level="level_label").drop("level_label")
-    return Measure(view.of_rows(terms), "estimate", "rate ratio", "", ("term", "level"), is_ratio=True, of_terms=True)
+    return Measure(view.of_rows(terms), "estimate", noun, "", ("term", "level"), is_ratio=True, of_terms=True)
 
 
-def _sentences(measure: Measure, view: TableView) -> Iterator[str]:
+def ratio_sentences(measure: Measure, view: TableView, model: str = "") -> Iterator[str]:
+    """The first few of those ratios. By default the model is named by its family."""
     # A term with one ratio is more often the exposure, and one with many a confounder.
     rows = view.frame.sort(pl.len().over("term"), maintain_order=True).to_dicts()
     each = [
@@ -31,8 +33,8 @@ def _sentences(measure: Measure, view: TableView) -> Iterator[str]:
         + view.phrase(row, view.table.by)
         for row in rows[:MOST_TOLD]
     ]
-    family = _FAMILIES[view.keys.get("family", "poisson")]
-    yield f"In the {family} model of {rows[0]['outcome']}, the rate ratio was {listed(each)}."
+    model = model or _FAMILIES[view.keys.get("family", "poisson")]
+    yield f"In the {model} model of {rows[0]['outcome']}, the {measure.noun} was {listed(each)}."
     if view.frame["term"].str.contains(":").any():
         yield "The ratio of an interaction says by how much one term multiplies the ratio of the other."
     yield from more(len(rows) - MOST_TOLD, "ratios")
@@ -52,8 +54,8 @@ RATIOS = Shape(
     labels=("term", "level", "level_label", "reference"),
     estimates=("estimate", "lower", "upper"),
     p_values=("p",),
-    measure=_measure,
-    sentences=_sentences,
+    measure=terms_measure,
+    sentences=ratio_sentences,
     protection=replace(OF_A_LEVEL, term="term"),
 )
 MODEL_COUNTS = Shape(

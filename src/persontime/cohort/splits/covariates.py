@@ -48,6 +48,9 @@ class CovariateSplit(Split):
             return super().label(level)
         return self.bounds.label(level, completed=self.value_type.is_integer())
 
+    def values(self, records: ParsedRecords, rules: Rules) -> pl.Series | None:
+        return rules.covariates[self.name] if self.dtype.is_numeric() and not self.banded else None
+
     def coding(self, records: ParsedRecords, rules: Rules) -> Coding:
         values, breaks = rules.covariates[self.name], self.section.breaks
         if breaks is None:

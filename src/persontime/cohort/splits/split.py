@@ -40,6 +40,10 @@ class Split(ABC):
     def coding(self, records: ParsedRecords, rules: Rules) -> Coding:
         """Its track through a batch."""
 
+    def values(self, records: ParsedRecords, rules: Rules) -> pl.Series | None:
+        """Each person's level, if it is at hand. That is quicker than a coding of numbers that all differ."""
+        return None
+
     @property
     def varies(self) -> bool:
         """Whether a person's level can change."""
@@ -85,6 +89,9 @@ class ColumnSplit(Split):
     def coding(self, records: ParsedRecords, rules: Rules) -> Coding:
         codes, levels = factorize(records.rows[PERSONS].frame[column_field(self.name)])
         return Coding(Fixed(codes), levels)
+
+    def values(self, records: ParsedRecords, rules: Rules) -> pl.Series | None:
+        return records.rows[PERSONS].frame[column_field(self.name)] if self.dtype.is_numeric() else None
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,6 +13,7 @@ from persontime.report.plots.canvas import nothing_to_draw
 from persontime.report.plots.diagrams import MOST_STATES, flow_chart, flow_diagram, state_diagram, states_of
 from persontime.report.plots.epidemic import epidemic_curve
 from persontime.report.plots.forest import MOST_ROWS, forest
+from persontime.report.plots.hazards import proportional_hazards
 from persontime.report.plots.incidence import cumulative_incidence
 from persontime.report.plots.surface import surface
 from persontime.report.plots.trend import trend
@@ -31,6 +32,7 @@ _NEEDS = {
     "flow": "the ledger",
     "persons": "a ledger with persons_left",
     "forest": "a table of estimates",
+    "proportional_hazards": "the table NAME_over_time of a Cox model",
 }
 
 
@@ -71,6 +73,8 @@ def kinds(contents: Contents, name: str) -> dict[str, Drawing]:
     own: dict[str, Drawing] = {}
     if "cumulative_incidence" in plots and (curve := _curve(contents, name)):
         own["cumulative_incidence"] = partial(cumulative_incidence, curve)
+    if "proportional_hazards" in plots:
+        own["proportional_hazards"] = partial(proportional_hazards, measure)
     if "states" in plots and len(states_of(measure.view.frame)) <= MOST_STATES:
         own["states"] = partial(state_diagram, measure.view)
     return own | {kind: partial(draw, measure) for kind, draw in _general(measure).items() if kind in plots}

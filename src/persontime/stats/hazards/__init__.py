@@ -1,0 +1,1 @@
+"""The formulas of the Cox model, on sums over risk sets."""
