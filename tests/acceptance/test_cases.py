@@ -6,6 +6,9 @@ PATTERNS = [
     "cases/*",
     "fault-cases/*",
     "design-cases/fatty-liver",
+    "design-cases/heart-catheter",
+    "design-cases/sick-drop-out",
+    "design-cases/rotterdam-cox",
     "design-cases/claims-definitions*",
     "file-cases/*",
 ]
