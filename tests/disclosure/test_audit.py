@@ -12,7 +12,7 @@ from support.protected_studies import draw, truth_of
 
 import persontime
 
-SEEDS = range(500 if os.environ.get("PERSONTIME_EXAMPLES") == "long" else 7)
+SEEDS = range(500 if os.environ.get("PERSONTIME_EXAMPLES") == "long" else 8)
 
 
 @pytest.mark.parametrize("seed", SEEDS)

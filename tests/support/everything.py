@@ -2,6 +2,8 @@
 
 import tomllib
 
+from polars.testing import assert_frame_equal
+
 import persontime
 
 SECTIONS = """
@@ -47,7 +49,16 @@ absorbing = ["dead"]
 to.treated = { file = "fills.parquet", at = "filled" }
 to.dead = { file = "deaths.parquet", at = "died" }
 
+[weights]
+alike = { exposure = "sex", formula = "entry_age" }
+pairs = { kind = "matching", exposure = "sex", formula = "entry_age" }
+staying = { kind = "censoring", censor = "confirmed", formula = "sex", every = "1 year" }
+
 [analyses]
+hazards = { kind = "cox", formula = "drug_a + entry_age", strata = ["sex"], effectiveness = true }
+weighted_rates = { kind = "compare", outcome = "bleed", exposure = "sex", weights = ["alike", "staying"] }
+weighted_hazards = { kind = "cox", outcome = "bleed", formula = "sex", weights = "pairs" }
+weighted_risk = { kind = "risk", outcome = "bleed", by = ["sex"], times = [1], weights = ["pairs", "staying"] }
 history = { kind = "rates", by = ["supply"] }
 rates = { kind = "rates", by = ["dose", "age", "sex"] }
 effect = { kind = "compare", exposure = "drug_a", adjust = ["sex"] }
@@ -92,12 +103,15 @@ def protected(study, monkeypatch):
     keys = with_sources(study, lambda path: {"file": path})
     analyses = {name: keys["analyses"][name] for name in ("effect", "risks", "moves", "adherence")}
     analyses["effect"] |= {"outcome": "bleed"}
-    return keys | {"analyses": analyses, "disclosure": {}}
+    return keys | {"analyses": analyses, "weights": {}, "disclosure": {}}
 
 
 def assert_identical(found, wanted):
-    """The same tables to the last bit, and the same notes."""
+    """The same notes, and the same tables: to the last bit, or with weights to the ninth digit."""
     assert list(found) == list(wanted)
     for name in wanted:
-        assert found[name].write_csv() == wanted[name].write_csv(), name
+        if name.startswith(("weighted", "alike", "pairs", "staying")):
+            assert_frame_equal(found[name], wanted[name], rel_tol=1e-9, abs_tol=1e-12)
+        else:
+            assert found[name].write_csv() == wanted[name].write_csv(), name
     assert found.notes == wanted.notes

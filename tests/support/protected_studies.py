@@ -35,6 +35,7 @@ KINDS = {
     "standardize": [{"over": "age", "standard": {"data": WEIGHTS, "weight": "value"}}],
     "smr": [{"reference": {"data": WEIGHTS, "rate": "value", "per": 1000, "match": {"age": "age"}}}],
     "poisson": [{"formula": "ate + drug"}],
+    "cox": [{"formula": "ate + drug"}, {"formula": "drug", "strata": ["drank"], "scale": "age"}],
     "bias": [{"exposure": "drug"}],
     "adherence": [{"exposure": "drug", "threshold": 0.6}],
     "nested_case_control": [{"exposure": "ate", "controls": 2}],
@@ -44,7 +45,7 @@ LAST, TREATED_FOR = 6, 2
 
 
 def draw(seed):
-    """A study, and its persons. Every kind of analysis comes up in any seven seeds that follow each other."""
+    """A study, and its persons. Every kind of analysis comes up in any eight seeds that follow each other."""
     dice = random.Random(seed)
     people = draw_people(dice)
     kinds = [list(KINDS)[(2 * seed + n) % len(KINDS)] for n in range(2)]

@@ -18,6 +18,7 @@ from persontime.cohort.cohort import Cohort, SplitUse, refuse_for_cells
 from persontime.cohort.persons import PersonCohort
 from persontime.cohort.resources import Resources
 from persontime.cohort.tallies import Tallies, Totals
+from persontime.errors import StudyError
 from persontime.notes import Note
 from persontime.sources import Reader, session_of
 from persontime.sources.omop.sections import resolved
@@ -67,7 +68,13 @@ def open_cohort(
         resources = replace(resources, spark=spark)
         cohort = CellCohort(design, reader, wanted) if design.cells else PersonCohort(design, reader, wanted, resources)
         with closing(cohort):
-            yield cohort
+            try:
+                yield cohort
+            except StudyError as error:
+                # Columns that are paired wrongly make records look impossible.
+                if not (causes := [str(note) for note in reader.notes if note.topic == "stack"]):
+                    raise
+                raise StudyError("\n".join([str(error), "This may be the cause:", *causes])) from None
 
 
 def run_study(study: Study, cohort: Cohort) -> Run:

@@ -2,6 +2,7 @@
 
 from typing import Unpack
 
+from persontime.analyses.derived import with_derived
 from persontime.analyses.runner import open_cohort, run_study
 from persontime.api.logs import log_warnings
 from persontime.api.result import Result
@@ -35,5 +36,5 @@ def execute(study: StudyLike, resources: Resources, *, ledger_only: bool = False
 
             # Before there is a result, so that nothing can show what is hidden.
             found = protected(found, checked.disclosure)
-    contents = Contents.of(found)
+    contents = Contents.of(with_derived(found, checked))
     return Result(contents.without_analyses() if ledger_only else contents)

@@ -102,7 +102,7 @@ class Cohort(ABC):
             levels = split.in_order(frame[split.name].unique().to_list())
             ranks.append(recoded(split, levels, pl.Series(range(len(levels)), dtype=pl.Int64)))
             keys.append(pl.col(split.name))
-            if split.banded:
+            if split.labeled:
                 labels = pl.Series([split.label(level) for level in levels], dtype=pl.String)
                 keys.append(recoded(split, levels, labels).alias(f"{split.name}_label"))
         frame = frame.sort(ranks, maintain_order=True) if ranks else frame

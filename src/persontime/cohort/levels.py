@@ -26,7 +26,8 @@ _UNDER = re.compile(
 _EUROSTAT = re.compile(r"Y(?:_(LT|LE|GE)|(?=0$|0-|[1-9]))([0-9]+(?:-[0-9]+)?)")
 _SIGNS = {None: "", "LT": "<", "LE": "<=", "GE": ">="}
 # As R's `cut` and pandas write them.
-_HALF_OPEN = re.compile(rf"\[{_NUMBER},\s*(\d+(?:\.\d+)?|inf)\)")
+_HALF_OPEN = re.compile(rf"\[{_NUMBER},\s*(\d+(?:\.\d+)?(?=\))|inf)[)\]]")
+_OVER = re.compile(rf"(?:>|over|older than)\s*(\d+){_YEARS}")
 
 
 def level_type(dtype: pl.DataType) -> pl.DataType:
@@ -89,6 +90,9 @@ def typed_range(text: str) -> tuple[float, float] | None:
         return float(match[1]), float(match[4]) + whole
     if match := _FROM.fullmatch(text):
         return float(match[1] or match[2]), math.inf
+    if match := _OVER.fullmatch(text):
+        # A round bound, as in "over 85", is meant to be included.
+        return int(match[1]) + bool(int(match[1]) % 5), math.inf
     if match := _UNDER.fullmatch(text):
         return 0.0, float(match[2]) + (match[1] in ("<=", "\u2264"))
     if match := re.fullmatch(_NUMBER + _YEARS, text):

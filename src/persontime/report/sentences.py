@@ -3,7 +3,7 @@
 from persontime.report.flow import time_in_words
 from persontime.result.contents import Contents
 from persontime.tables.measure import measure_of
-from persontime.tables.sentences import frequencies, more
+from persontime.tables.sentences import effectiveness, frequencies, more
 from persontime.tables.table import SUPPRESSED
 from persontime.tables.view import Row, count_parts, parts
 from persontime.wording import counted
@@ -63,6 +63,7 @@ def _of_table(contents: Contents, name: str) -> list[str]:
         view = whole.of_rows(rows)
         if (measure := measure_of(view)) and measure.view.frame.height:
             sentences += (whole.table.shape.sentences or frequencies)(measure, view)
+            sentences += effectiveness(measure) if whole.table.shape.ratio and whole.keys.get("effectiveness") else []
     if where := whole.keys.get("where"):
         sentences[:1] = [f"Where {where}: {first[0].lower()}{first[1:]}" for first in sentences[:1]]
     return sentences + more(count_parts(whole.frame, apart) - _MOST_OUTCOMES, "outcomes", name)

@@ -142,8 +142,9 @@ class SourceTable:
         for name, each in fields.items():
             view = self._view(trees[name], each, each.key_path(section))
             opens = each.role == "time" and not each.far_dates
-            if each.role == "number":
-                self._note_merged(trees[name], each.key_path(section))
+            is_of_person = each.key in ("entry", "exit") and "id" not in fields
+            if each.role == "number" or is_of_person:
+                self._note_merged(trees[name], each.key_path(section), is_of_person)
             values[name] = self._columns.without_open_ends(view.value) if opens else pl.col(view.value)
             selected.append(values[name].alias(name))
             if view.unreadable:
@@ -163,15 +164,16 @@ class SourceTable:
         frame = self._columns.cells.frame
         return (frame if source.where is None else frame.filter(kept)).select(selected)
 
-    def _note_merged(self, tree: "Column | Expr", key_path: str) -> None:
+    def _note_merged(self, tree: "Column | Expr", key_path: str, is_of_person: bool) -> None:
         cells = self._columns.cells
+        advice = "If it is their total, it counts too often: unmerge them and divide it."
+        advice = "If those rows are one person, name the column of ids in id." if is_of_person else advice
         for name in _columns_of(tree) if cells.scan.merged else ():
             if name in cells.scan.merged:
-                cells.note(
-                    f"{key_path}: the number in the merged cells {cells.scan.merged[name]} of {self.name} was taken "
-                    "for each of them. If it is their total, it counts too often: unmerge them and divide it.",
-                    warning=True,
+                said = (
+                    f"the value in the merged cells {cells.scan.merged[name]} of {self.name} was taken for each of them"
                 )
+                cells.note(f"{key_path}: {said}. {advice}", warning=True)
 
     def _refuse_stray_keys(self, source: Location, section: str) -> None:
         cells = self._columns.cells

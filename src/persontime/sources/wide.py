@@ -100,7 +100,7 @@ def stacked(scan: Scan, location: Location, section: str, notes: list[Note]) -> 
 
 
 def _check_in_step(entries: dict[str, list[str]], section: str) -> list[Note]:
-    """Refuses entries of unequal length, and warns of those that would pair start2 with end10."""
+    """Refuses entries of unequal length, and warns of those that would pair start2 with end10, or men with women."""
     (name, first), *others = entries.items()
     notes = []
     for other, columns in others:
@@ -109,12 +109,21 @@ def _check_in_step(entries: dict[str, list[str]], section: str) -> list[Note]:
                 f"[{section}] stack: {name} has {len(first)} columns ({_some(first)}), but {other} has "
                 f"{len(columns)} ({_some(columns)}). Entries go in step, so give each the same number."
             )
-        ours, theirs = ([re.findall("[0-9]+", column) for column in each] for each in (first, columns))
-        if ours != theirs and sorted(ours) == sorted(theirs):
+        ours, theirs = _telling_words(first), _telling_words(columns)
+        numbered = all(word.isdigit() for words in (*ours, *theirs) for word in words)
+        if ours != theirs and (sorted(ours) == sorted(theirs) or (numbered and {*ours} & {*theirs})):
             pair = next(f"{a} with {b}" for a, b, x, y in zip(first, columns, ours, theirs, strict=True) if x != y)
             advice = "A pattern takes columns in the table's order, so list them in the order that you mean."
-            notes.append(Note.of("reading", f"[{section}] stack pairs {pair}. {advice}", warning=True))
+            notes.append(Note.of("stack", f"[{section}] stack pairs {pair}. {advice}", warning=True))
     return notes
+
+
+def _telling_words(columns: Sequence[str]) -> list[tuple[str, ...]]:
+    """The words and numbers of each name that not all of them share."""
+    words = [
+        re.findall(r"[0-9]+|[^\W\d_]+", re.sub("(?<=[a-z])(?=[A-Z])", " ", column).casefold()) for column in columns
+    ]
+    return [tuple(word for word in own if not all(word in other for other in words)) for own in words]
 
 
 def _of_one_type(columns: Sequence[str], schema: pl.Schema) -> list[pl.Expr]:

@@ -25,7 +25,12 @@ class PeriodsExposure(_Freezable, Periods):
     """Keep former users apart from those never exposed. The levels are then `never`, `current` and `former`."""
 
 
-class ValuesExposure(_Freezable, Events):
+class _WithEmptyLevel(_Freezable):
+    empty: Annotated[str, Field(min_length=1)] | None = None
+    """A name for the time that has no value yet, such as `"unvaccinated"`. That level is then the reference."""
+
+
+class ValuesExposure(_WithEmptyLevel, Events):
     """The latest recorded value."""
 
     kind: Literal["values"] = "values"
@@ -39,7 +44,7 @@ class ValuesExposure(_Freezable, Events):
     """Which value holds when a person has different ones at one moment."""
 
 
-class CumulativeExposure(_Freezable, Periods):
+class CumulativeExposure(_WithEmptyLevel, Periods):
     """The time exposed, or the dose, accrued so far."""
 
     kind: Literal["cumulative"] = "cumulative"

@@ -7,6 +7,9 @@ import polars as pl
 from persontime.tables.view import Row, TableView
 from persontime.wording import capital, number, percent
 
+# A standardized difference up to this is usually taken as balance (Austin 2009).
+NEGLIGIBLE = 0.1
+
 
 @dataclass(frozen=True, eq=False)
 class Measure:

@@ -7,7 +7,7 @@ import polars as pl
 from persontime.tables.measure import Measure
 from persontime.tables.table import SUPPRESSED
 from persontime.tables.view import TableView, hidden_rows
-from persontime.wording import counted, listed
+from persontime.wording import counted, listed, percent
 
 # Findings are an opening, and the tables hold the rest.
 MOST_TOLD = 3
@@ -23,7 +23,22 @@ def frequencies(measure: Measure, view: TableView) -> Iterator[str]:
     """The findings of a shape that has no sentences of its own."""
     over = f" (over {listed(view.keys['over'])})" if "over" in view.keys else ""
     of = f" of {view.frame['outcome'][0]}" if "outcome" in view.frame.columns else ""
-    yield spread(measure, f"The {measure.noun}{over}{of}{view.restriction}")
+    yield spread(measure, f"The {view.weighted}{measure.noun}{over}{of}{view.restriction}")
+
+
+def effectiveness(ratio: Measure) -> list[str]:
+    """One minus a ratio, as a percentage. Of a model, only the first term is told."""
+    frame = ratio.view.frame
+    frame = frame.filter(pl.col("term") == pl.first("term")) if ratio.of_terms else frame
+    keys = ratio.view.of_rows(frame).varying(key for key in ratio.keys if key != "outcome")
+    rows = frame.head(MOST_TOLD).with_columns(
+        (1 - pl.col(ratio.column)).alias(ratio.column), lower=1 - pl.col("upper"), upper=1 - pl.col("lower")
+    )
+    each = (
+        ratio.view.stated(row, ratio.column, write=percent) + f" for {ratio.view.label(row, keys)}" * bool(keys)
+        for row in rows.to_dicts()
+    )
+    return [f"The effectiveness was {listed(each)}."]
 
 
 def spread(measure: Measure, subject: str) -> str:

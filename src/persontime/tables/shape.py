@@ -52,6 +52,8 @@ class Shape:
     """Gives the estimate that sentences and plots are about. Without it, the table has neither."""
     sentences: "Callable[[Measure, TableView], Iterator[str]] | None" = None
     """Gives the findings for one outcome. By default they state each estimate, or the lowest and the highest."""
+    ratio: str | None = None
+    """The column of its ratios between groups. With a column `measure`, only some rows hold one."""
     layout: "Callable[[TableView], Layout] | None" = None
     """Arranges it for people, where they would not read it row by row. Every document then shows that instead."""
     plots: tuple[Plot, ...] = GENERAL_PLOTS

@@ -70,7 +70,12 @@ class TableView:
         """Such as ", adjusted for age and time since entry", or nothing."""
         scales = ((name, self.scale(name)) for name in self.keys.get("adjust", ()))
         names = [clock(scale) if scale.get("kind") == "since" else name for name, scale in scales]
-        return f", adjusted for {listed(names)}" if names else ""
+        return f", adjusted for {listed(names)}" * bool(names) + ", after weighting" * bool(self.weighted)
+
+    @property
+    def weighted(self) -> str:
+        """The word "weighted" and a space if its analysis is, or nothing."""
+        return "weighted " * bool(self.keys.get("weights"))
 
     @property
     def restriction(self) -> str:
@@ -106,6 +111,8 @@ class TableView:
         split = self.keys.get("exposure", column) if self.is_exposure(column) else column
         if self.table.role(column) == "elapsed":
             return self.when(column, text)
+        if row[column] is None and (named := self._exposure(split).get("empty")):
+            return str(named)
         if row[column] is None and self._exposure(split).get("kind") == "cumulative":
             return "not yet exposed"
         speaks = isinstance(row[column], str | date) or self.scale(split).get("kind") == "calendar"

@@ -69,7 +69,11 @@ cohorts$both <- transform(steps, w = w * ate[id])
 curve <- function(rows, ...) {
   survfit(Surv(start, stop, factor(fate, c("end", "onset", "died"))) ~ 1, rows, weights = w, id = id, conf.type = "log-log", ...)
 }
-risk <- function(rows, arm) summary(curve(rows[rows$treated == arm, ], se.fit = FALSE), 50)$pstate[, 2]
+# Written out, as survival 3.5's curves of several states go wrong when a person's weight changes.
+risk <- function(rows, arm) with(rows[rows$treated == arm, ], {
+  share <- function(how) sapply(1:50, function(t) sum(w[stop == t & fate == how]) / sum(w[start < t & stop >= t]))
+  sum(c(1, cumprod(1 - share("onset") - share("died")))[1:50] * share("onset"))
+})
 rate <- function(rows, arm) with(rows[rows$treated == arm, ], sum(w * event) / sum(w * (stop - start)))
 for (name in names(cohorts)) {
   rows <- cohorts[[name]]

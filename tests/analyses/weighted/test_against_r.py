@@ -69,7 +69,11 @@ def test_proportions():
 
 def test_medians_and_restricted_means():
     table = run(None, "censor", kind="risk", times=50)["a_summary"]
-    for measure, columns in {"median_time": ESTIMATE, "median_follow_up": "estimate", "restricted_mean": ESTIMATE}.items():
+    for measure, columns in {
+        "median_time": ESTIMATE,
+        "median_follow_up": "estimate",
+        "restricted_mean": ESTIMATE,
+    }.items():
         assert_agrees(table, columns, measure, measure=measure)
     assert_agrees(run("ate", "censor", kind="risk")["a_summary"], ESTIMATE, "weighted median", measure="median_time")
 

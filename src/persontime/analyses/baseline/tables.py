@@ -6,15 +6,13 @@ from dataclasses import dataclass
 import polars as pl
 
 from persontime.tables.layout import MARK, Layout, LayoutRow
-from persontime.tables.measure import Measure
+from persontime.tables.measure import NEGLIGIBLE, Measure
 from persontime.tables.protection import CellColumns, Protection, Quotient
 from persontime.tables.shape import Shape
 from persontime.tables.table import EMPTY_LEVEL, SUPPRESSED
 from persontime.tables.view import Row, TableView, hidden_rows, parts
 from persontime.wording import counted, listed, number
 
-# The usual bound of a negligible imbalance (Austin 2009).
-NEGLIGIBLE = 0.1
 _MOST_NAMED = 5
 _ROW = ("variable", "level_label", "group_label")
 

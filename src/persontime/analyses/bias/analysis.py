@@ -7,12 +7,13 @@ from typing import ClassVar, Literal
 
 import polars as pl
 
-from persontime.analyses.analysis import Analysis, stacked
+from persontime.analyses.analysis import stacked
 from persontime.analyses.bias import denominators
 from persontime.analyses.bias.tables import BIAS, DENOMINATORS
 from persontime.analyses.contributions import Contributions, Parts, Tables, labeled, tallies_by_person
 from persontime.analyses.findings import Findings
 from persontime.analyses.shared.contrasts import exposure_apart_from
+from persontime.analyses.shared.ratios import GivesRatios
 from persontime.cohort.batch import Batch, Job, Where
 from persontime.cohort.cohort import Cohort
 from persontime.cohort.splits.split import Split
@@ -35,7 +36,7 @@ _IMMORTAL = ("immortal_time", "immortal_persons")
 _LIMITS = {"exact": "exact conditional", "mid_p": "mid-p conditional", "wald": "Wald"}
 
 
-class Bias(Analysis):
+class Bias(GivesRatios):
     """The rate ratio with and without immortal time, and the rates that other wrong denominators would give."""
 
     shapes: ClassVar = (BIAS, DENOMINATORS)

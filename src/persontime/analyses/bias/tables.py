@@ -84,6 +84,7 @@ BIAS = Shape(
     estimates=("rate_ratio", "lower", "upper"),
     measure=lambda view: _in_words(Measure(view, "rate_ratio", "rate ratio", "", ("method",), is_ratio=True), _METHODS),
     sentences=_sentences,
+    ratio="rate_ratio",
     protection=Protection(
         (
             *(CellColumns(f"{s}_events", time=f"{s}_time", part=s, keys=("method",)) for s in ("exposed", "unexposed")),

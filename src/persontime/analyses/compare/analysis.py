@@ -24,6 +24,7 @@ from persontime.analyses.shared.contrasts import (
     measures_table,
     tests_table,
 )
+from persontime.analyses.shared.ratios import GivesRatios
 from persontime.analyses.shared.sandwich import Scores, few_persons, sandwich
 from persontime.analyses.shared.tables import COMPARISON, TESTS
 from persontime.analyses.shared.weighted import WEIGHTED_EVENTS, WEIGHTED_TIME, Weighable, robust_only
@@ -43,7 +44,7 @@ _RATIO_LIMITS = {"exact": "exact conditional", "mid_p": "mid-p conditional", "wa
 Variances = Mapping[tuple[int, str], float]
 
 
-class Compare(Weighable):
+class Compare(Weighable, GivesRatios):
     """Rate ratios, rate differences and attributable fractions."""
 
     shapes: ClassVar = (COMPARISON, RATES, TESTS)

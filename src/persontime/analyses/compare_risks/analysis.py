@@ -23,6 +23,7 @@ from persontime.analyses.shared.contrasts import (
     measures_table,
     tests_table,
 )
+from persontime.analyses.shared.ratios import GivesRatios
 from persontime.analyses.shared.shares import refuse_cells, share_table
 from persontime.analyses.shared.tables import COMPARISON, TESTS
 from persontime.analyses.shared.weighted import Weighable
@@ -36,7 +37,7 @@ from persontime.stats.estimate import Estimate, Test
 from persontime.study.mistakes import KeyMistake
 
 
-class CompareRisks(RiskGroups, Weighable):
+class CompareRisks(RiskGroups, Weighable, GivesRatios):
     """Risk ratios, risk differences, numbers needed to treat, odds ratios and attributable fractions."""
 
     shapes: ClassVar = (COMPARISON, RISK, TESTS)

@@ -16,13 +16,13 @@ from persontime.analyses.cox.survey import ModelTime, Survey
 from persontime.analyses.cox.tables import COX_TESTS, HAZARD_RATIOS, OVER_TIME
 from persontime.analyses.findings import Findings
 from persontime.analyses.models.contributions import model_jobs
-from persontime.analyses.models.formula import Formula
+from persontime.analyses.models.formula import Formula, FormulaText
 from persontime.analyses.models.terms import is_category
 from persontime.analyses.poisson.tables import MODEL_COUNTS, MODEL_FIT
 from persontime.analyses.shared.contrasts import Level
+from persontime.analyses.shared.ratios import GivesRatios
 from persontime.analyses.shared.sandwich import few_persons
 from persontime.analyses.shared.weighted import Weighable, robust_only
-from persontime.analyses.weights.scores import FormulaText
 from persontime.cohort.batch import Batch, Job, Where
 from persontime.cohort.cohort import Cohort
 from persontime.cohort.individuals.time_scales import TimeScale
@@ -36,7 +36,7 @@ from persontime.tables.table import ResultTable
 from persontime.wording import listed
 
 
-class Cox(Weighable):
+class Cox(Weighable, GivesRatios):
     """Hazard ratios from a Cox model, with tests of proportional hazards."""
 
     shapes: ClassVar = (HAZARD_RATIOS, MODEL_COUNTS, COX_TESTS, MODEL_FIT, OVER_TIME)

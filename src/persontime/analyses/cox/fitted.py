@@ -156,7 +156,7 @@ class FittedTables:
 
 
 def _of_group(cells: pl.DataFrame, group: Mapping[str, pl.Series]) -> pl.DataFrame:
-    return cells.filter(cells[name].eq_missing(level) for name, level in group.items()) if group else cells
+    return cells.filter(*(cells[name].eq_missing(level) for name, level in group.items())) if group else cells
 
 
 def _levels(

@@ -169,5 +169,5 @@ class _Jackknife:
         jumps = hazards.jumps(person if clusters is None else clusters[person], *rest)
         if clusters is not None:
             sizes = pl.Series(jumps.sizes, dtype=pl.Array(pl.Float64, 4))
-            return Tally(None, pl.DataFrame({"cluster": jumps.cluster, "index": jumps.index, "sizes": sizes}))
+            return Tally(None, pl.DataFrame({"cluster": jumps.cluster, "index": jumps.step, "sizes": sizes}))
         return Tally(("index",), pl.DataFrame({"variance": hazards.variances(jumps, self.ticks)}).with_row_index())

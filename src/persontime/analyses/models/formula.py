@@ -4,7 +4,9 @@ import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Any, Literal, NoReturn, Self
+from typing import Annotated, Any, Literal, NoReturn, Self
+
+from pydantic import AfterValidator
 
 from persontime.errors import StudyError, did_you_mean
 
@@ -203,3 +205,11 @@ def _distinct(terms: Iterable[Term]) -> list[Term]:
     if len(distinct) > _MOST_TERMS:
         raise StudyError(f"has more than {_MOST_TERMS} terms. Use fewer interactions.")
     return distinct
+
+
+def _checked(formula: str) -> str:
+    Formula.of(formula)
+    return formula
+
+
+FormulaText = Annotated[str, AfterValidator(_checked)]

@@ -17,6 +17,7 @@ from persontime.analyses.nested_case_control.sampling import sample_sets
 from persontime.analyses.nested_case_control.tables import CASES_AND_CONTROLS, ODDS_RATIOS, SAMPLE
 from persontime.analyses.rates.tables import RATES
 from persontime.analyses.shared.contrasts import Level, Levels, exposure_apart_from
+from persontime.analyses.shared.ratios import GivesRatios
 from persontime.analyses.shared.tables import TESTS
 from persontime.cohort.batch import Batch, Job
 from persontime.cohort.cohort import Cohort
@@ -39,7 +40,7 @@ _CASES = "cases "
 _CALIPER = 'caliper (a number is for a column; a time scale takes a duration, such as "2 years")'
 
 
-class NestedCaseControl(Analysis):
+class NestedCaseControl(GivesRatios):
     """Controls drawn from each case's risk set, and the odds ratio that estimates the rate ratio."""
 
     shapes: ClassVar = (ODDS_RATIOS, CASES_AND_CONTROLS, SAMPLE, RATES, TESTS)

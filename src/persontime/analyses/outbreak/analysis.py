@@ -14,6 +14,7 @@ from persontime.analyses.follow_up.risk_groups import PERSONS, RiskGroups
 from persontime.analyses.outbreak.tables import OUTBREAK
 from persontime.analyses.risk.tables import RISK
 from persontime.analyses.shared.contrasts import Group, Level, Levels, find_level, groups
+from persontime.analyses.shared.ratios import GivesRatios
 from persontime.analyses.shared.shares import share_table
 from persontime.cohort.batch import Batch
 from persontime.cohort.cohort import Cohort
@@ -37,7 +38,7 @@ _SCHEMA = {
 }
 
 
-class Outbreak(RiskGroups):
+class Outbreak(RiskGroups, GivesRatios):
     """Attack rates among the exposed and the unexposed, and their ratio, for each of many exposures."""
 
     shapes: ClassVar = (OUTBREAK, RISK)

@@ -42,6 +42,7 @@ OUTBREAK = Shape(
     p_values=("p",),
     measure=_measure,
     sentences=_sentences,
+    ratio="risk_ratio",
     protection=Protection(
         (
             CellColumns("exposed_cases", "exposed_persons", keys=("exposure", "level")),

@@ -3,17 +3,17 @@
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Annotated, Any, ClassVar, Literal, Self
+from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
 import polars as pl
-from pydantic import AfterValidator, model_validator
+from pydantic import model_validator
 
 from persontime.analyses.analysis import repeats, stacked, tally_outcomes
 from persontime.analyses.contributions import Contributions, Tables
 from persontime.analyses.findings import Findings
 from persontime.analyses.models.contributions import known_numbers, model_jobs
-from persontime.analyses.models.formula import Formula
+from persontime.analyses.models.formula import Formula, FormulaText
 from persontime.analyses.models.inference import Family, Model
 from persontime.analyses.models.terms import Terms
 from persontime.analyses.poisson.fitted import Fitted
@@ -21,6 +21,7 @@ from persontime.analyses.poisson.tables import MODEL_COUNTS, MODEL_FIT, RATIOS
 from persontime.analyses.rates.tables import RATES
 from persontime.analyses.shared.contrasts import Level
 from persontime.analyses.shared.grouping import grouped
+from persontime.analyses.shared.ratios import GivesRatios
 from persontime.analyses.shared.sandwich import Scores, few_persons, persons_by, sandwich
 from persontime.analyses.shared.tables import TESTS
 from persontime.analyses.shared.weighted import WEIGHTED_EVENTS, WEIGHTED_TIME, Weighable, robust_only
@@ -45,19 +46,14 @@ _FAMILIES = {
 }
 
 
-def _checked(formula: str) -> str:
-    Formula.of(formula)
-    return formula
-
-
-class Poisson(Weighable):
+class Poisson(Weighable, GivesRatios):
     """Rate ratios from a log-linear model of the rates."""
 
     shapes: ClassVar = (RATIOS, MODEL_COUNTS, TESTS, MODEL_FIT, RATES)
     runs_on_cells: ClassVar = True
 
     kind: Literal["poisson"] = "poisson"
-    formula: Annotated[str, AfterValidator(_checked)]
+    formula: FormulaText
     """The terms, such as `"smoker * sex + spline(age, df=4)"`."""
     reference: dict[str, Level] = {}
     """The reference level of a category: `{ age = 50, sex = "M" }`. By default the unexposed, the lowest band, or

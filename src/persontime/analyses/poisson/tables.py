@@ -34,7 +34,7 @@ def ratio_sentences(measure: Measure, view: TableView, model: str = "") -> Itera
         for row in rows[:MOST_TOLD]
     ]
     model = model or _FAMILIES[view.keys.get("family", "poisson")]
-    yield f"In the {model} model of {rows[0]['outcome']}, the {measure.noun} was {listed(each)}."
+    yield f"In the {view.weighted}{model} model of {rows[0]['outcome']}, the {measure.noun} was {listed(each)}."
     if view.frame["term"].str.contains(":").any():
         yield "The ratio of an interaction says by how much one term multiplies the ratio of the other."
     yield from more(len(rows) - MOST_TOLD, "ratios")
@@ -56,6 +56,7 @@ RATIOS = Shape(
     p_values=("p",),
     measure=terms_measure,
     sentences=ratio_sentences,
+    ratio="estimate",
     protection=replace(OF_A_LEVEL, term="term"),
 )
 MODEL_COUNTS = Shape(

@@ -11,9 +11,10 @@ import polars as pl
 from pydantic import model_validator
 
 from persontime.cohort.cohort import Cohort, recoded
+from persontime.cohort.splits.compared import changing
 from persontime.cohort.splits.covariates import CovariateSplit
 from persontime.cohort.splits.exposures import NamedLevels, ValuesSplit
-from persontime.cohort.splits.split import AtEntry, ColumnSplit, Split
+from persontime.cohort.splits.split import ColumnSplit, Split
 from persontime.engine.arrays import Floats, Ints
 from persontime.errors import StudyError, did_you_mean
 from persontime.notes import Note
@@ -40,7 +41,7 @@ def exposure_apart_from(*keys: str) -> Any:
 
 def find_level(split: Split, levels: Sequence[Any], wanted: Level, key_path: str) -> Any:
     """The level that the user means, by its value or its label. The empty level is `""`."""
-    named = split.moving if isinstance(split, AtEntry) else split
+    named = changing(split)
     known = named.levels if isinstance(named, NamedLevels) else levels
     for level in known:
         written = "" if level is None else str(level)
@@ -70,13 +71,9 @@ class Levels:
             return cls(split, [None], 0)
         chosen = split.default_reference(found) if reference is None else find_level(split, found, reference, key_path)
         values = found if chosen in found else split.in_order([*found, chosen])
-        moving = split.moving if isinstance(split, AtEntry) else split
-        return cls(
-            split,
-            values,
-            values.index(chosen),
-            reference is None and isinstance(moving, ColumnSplit | ValuesSplit | CovariateSplit),
-        )
+        moving = changing(split)
+        is_sorted = isinstance(moving, ColumnSplit | CovariateSplit) or _has_no_name_for_empty(moving)
+        return cls(split, values, values.index(chosen), reference is None and is_sorted)
 
     def doubts(self, key_path: str, *, named: bool = False) -> list[Note]:
         """A warning if the reference was left to the sort order, although another level is named like one.
@@ -85,7 +82,7 @@ class Levels:
         """
         likely = [value for value in self.values if isinstance(value, str) and self._is_absence(value)]
         if not (self.by_default and likely) or self.values[self.reference] in likely:
-            return []
+            return self._doubts_on_empty(key_path) if self.by_default and not likely else []
         key = f"reference.{self.split.name}" if named else "reference"
         said = (
             f'{key_path}: the reference level of "{self.split.name}" is '
@@ -93,6 +90,16 @@ class Levels:
             f'order. To compare with "{likely[0]}", add {key} = "{likely[0]}".'
         )
         return [Note.of("default_reference", said, warning=True)]
+
+    def _doubts_on_empty(self, key_path: str) -> list[Note]:
+        if None not in self.values or self.split.banded or not _has_no_name_for_empty(changing(self.split)):
+            return []
+        name = self.split.name
+        said = (
+            f'{key_path}: the time before "{name}" has a value is not the reference. If persons are unexposed then, '
+            f'add empty = "unexposed" under [exposures.{name}]. If their value is unknown, name a reference.'
+        )
+        return [Note.of("default_reference", said, warning=True)] if len(self.values) > 1 else []
 
     def _is_absence(self, level: str) -> bool:
         others = {str(value).casefold() for value in self.values}
@@ -113,9 +120,13 @@ class Levels:
         labels = [None if index is None else self.split.label(self.values[index]) for index in indexes]
         return [
             pl.Series("level", values, self.split.dtype),
-            *([pl.Series("level_label", labels, pl.String)] if self.split.banded else []),
+            *([pl.Series("level_label", labels, pl.String)] if self.split.labeled else []),
             pl.Series("reference", [self.name(self.reference)] * len(indexes), pl.String),
         ]
+
+
+def _has_no_name_for_empty(split: Split) -> bool:
+    return isinstance(split, ValuesSplit) and split.section.empty is None
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,17 +6,15 @@ from dataclasses import replace
 
 from persontime.tables.measure import Measure
 from persontime.tables.protection import OF_A_LEVEL
+from persontime.tables.ratios import main_ratio
 from persontime.tables.sentences import MOST_TOLD, more
 from persontime.tables.shape import Shape
 from persontime.tables.view import TableView, level
 from persontime.wording import capital, listed, number, words
 
-_RATIOS = ("rate_ratio", "risk_ratio", "prevalence_ratio", "odds_ratio")
-
 
 def _measure(view: TableView) -> Measure:
-    frame = view.frame
-    ratio = next((name for name in _RATIOS if name in frame["measure"]), _RATIOS[0])
+    frame, ratio = view.frame, main_ratio(view.frame)
     ratios = view.of_rows(frame.filter(measure=ratio))
     reference = str(ratios.frame["reference"].first() or "")
     if reference[:1].isdigit():
@@ -57,6 +55,7 @@ COMPARISON = Shape(
     p_values=("p",),
     measure=_measure,
     sentences=_sentences,
+    ratio="estimate",
     always_told=True,
     protection=replace(OF_A_LEVEL, measure="measure", of_all_levels=("population_",)),
 )

@@ -9,11 +9,12 @@ import numpy as np
 import polars as pl
 from pydantic import model_validator
 
-from persontime.analyses.analysis import Analysis, ci_methods, robust_outcomes, stacked, tally_outcomes
+from persontime.analyses.analysis import ci_methods, robust_outcomes, stacked, tally_outcomes
 from persontime.analyses.contributions import Contributions, Tables
 from persontime.analyses.findings import Findings
 from persontime.analyses.rates.analysis import RATE_LIMITS
 from persontime.analyses.shared.grouping import grouped
+from persontime.analyses.shared.ratios import GivesRatios
 from persontime.analyses.shared.sandwich import Scores, few_persons, persons_by, sandwich
 from persontime.analyses.smr.reference_rates import ReferenceRates, ReferenceTable
 from persontime.analyses.smr.tables import SMR, SMR_CELLS
@@ -29,7 +30,7 @@ from persontime.study.mistakes import KeyMistake
 from persontime.units import DAYS_IN
 
 
-class Smr(Analysis):
+class Smr(GivesRatios):
     """Observed events over those expected at the rates of a reference population."""
 
     shapes: ClassVar = (SMR, SMR_CELLS)

@@ -212,7 +212,8 @@ def _at_bounds(split: Split, columns: Sequence[pl.Series], key_path: str) -> Spl
     tables = [list(column_bands(_distinct(column), key_path).values()) for column in columns]
     if not all(tables):
         raise StudyError(
-            f'{key_path}: the column for "{split.name}" holds no bands. Write bounds, or ranges like "0-4".'
+            f'{key_path}: the column for "{split.name}" holds no bands. Write bounds, or ranges like "0-4". '
+            'For names such as rate_2019, match an expression: "RIGHT(year, 4)".'
         )
     edges = {edge for bands in tables for band in bands for edge in (band.low, band.high, _nominal_end(bands))}
     breaks = sorted(edge for edge in edges if math.isfinite(edge))

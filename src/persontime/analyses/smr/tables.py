@@ -27,6 +27,7 @@ SMR = Shape(
     headings={"smr": "SMR"},
     measure=lambda view: Measure(view, "smr", "ratio of observed to expected events", is_ratio=True, events="observed"),
     sentences=_sentences,
+    ratio="smr",
     protection=Protection(
         (replace(TIME_AT_RISK, events="observed"),),
         unrounded=("expected",),

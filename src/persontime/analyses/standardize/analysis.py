@@ -11,7 +11,7 @@ import polars as pl
 from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
 
 from persontime.analyses import contributions
-from persontime.analyses.analysis import Analysis, repeats, stacked
+from persontime.analyses.analysis import repeats, stacked
 from persontime.analyses.contributions import CELLS, Contributions, Parts, PartsJob, Tables
 from persontime.analyses.findings import Findings
 from persontime.analyses.prevalence.analysis import Prevalence
@@ -19,6 +19,7 @@ from persontime.analyses.prevalence.tables import PREVALENCE
 from persontime.analyses.prevalence.tally import AT, tally_prevalence
 from persontime.analyses.shared.bands import Band
 from persontime.analyses.shared.contrasts import Level, Levels, groups, measures_table
+from persontime.analyses.shared.ratios import GivesRatios
 from persontime.analyses.shared.sandwich import sandwich
 from persontime.analyses.shared.tables import COMPARISON
 from persontime.analyses.standardize.admitted_ages import (
@@ -57,7 +58,7 @@ Standard = Annotated[
 ]
 
 
-class Standardize(Analysis):
+class Standardize(GivesRatios):
     """Rates or prevalence as they would be in a standard population."""
 
     shapes: ClassVar = (STANDARDIZED, PREVALENCE, COMPARISON, STRATA)

@@ -47,7 +47,8 @@ def merge(axis: Axis, levels: Sequence[Any], column: Sequence[Any], within: Band
     if unknown := [axis.name(level) for level in others if key(level) not in named and not within]:
         raise StudyError(
             f'{key_path}: the standard has no weight for these levels of "{axis.split.name}": {listing(unknown)}. '
-            f"It has {listing(names)}. Add them to the standard, or leave them out with where."
+            f"It has {listing(names)}. Write ages like 0-4 or 85+, in years. Add other levels to the standard, or "
+            "leave them out with where."
         )
     return Merged(axis, names, our | {level: LEFT_OUT if within else named[key(level)] for level in others}, their)
 

@@ -9,10 +9,10 @@ import numpy as np
 import polars as pl
 
 from persontime.analyses.contributions import CELLS, Parts, labeled
-from persontime.analyses.models.formula import Formula
+from persontime.analyses.models.formula import Formula, FormulaText
 from persontime.analyses.models.terms import Terms
 from persontime.analyses.weights.diagnostics import spread_notes, spread_table
-from persontime.analyses.weights.scores import FormulaText, refuse_empty_numbers
+from persontime.analyses.weights.scores import refuse_empty_numbers
 from persontime.analyses.weights.section import FittedWeight, WeightSection
 from persontime.cohort.batch import Batch
 from persontime.cohort.cohort import Cohort

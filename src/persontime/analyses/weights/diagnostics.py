@@ -9,7 +9,6 @@ import polars as pl
 
 from persontime.analyses.baseline.description import described
 from persontime.analyses.baseline.entrants import Entrants, Variable, entrants_by_person
-from persontime.analyses.baseline.tables import NEGLIGIBLE
 from persontime.analyses.contributions import CELLS, Parts, PartsJob, labeled, level_words
 from persontime.analyses.models.formula import Factor
 from persontime.analyses.shared.bands import listing
@@ -23,6 +22,7 @@ from persontime.cohort.tallies import PERSON
 from persontime.cohort.weights import PersonWeight, Weight, Weights, entries
 from persontime.engine.arrays import Floats
 from persontime.notes import Note
+from persontime.tables.measure import NEGLIGIBLE
 from persontime.tables.table import EMPTY_LEVEL, ResultTable
 
 _BINS = 25

@@ -3,14 +3,14 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Annotated, Self
+from typing import Self
 
 import numpy as np
 import polars as pl
-from pydantic import AfterValidator, model_validator
+from pydantic import model_validator
 
 from persontime.analyses.contributions import PartsJob
-from persontime.analyses.models.formula import Factor, Formula
+from persontime.analyses.models.formula import Factor, Formula, FormulaText
 from persontime.analyses.models.terms import Terms, is_category
 from persontime.analyses.shared.bands import listing
 from persontime.analyses.shared.contrasts import Level, Levels
@@ -38,14 +38,6 @@ from persontime.stats.weighting.propensity import CERTAIN, chances, fitted_logit
 from persontime.study.mistakes import KeyMistake
 
 ID = "_row"
-
-
-def _checked(formula: str) -> str:
-    Formula.of(formula)
-    return formula
-
-
-FormulaText = Annotated[str, AfterValidator(_checked)]
 
 
 @dataclass(frozen=True, eq=False)

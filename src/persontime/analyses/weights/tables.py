@@ -2,8 +2,7 @@
 
 from collections.abc import Iterator
 
-from persontime.analyses.baseline.tables import NEGLIGIBLE
-from persontime.tables.measure import Measure
+from persontime.tables.measure import NEGLIGIBLE, Measure
 from persontime.tables.protection import CellColumns, Protection
 from persontime.tables.shape import Shape
 from persontime.tables.view import TableView

@@ -32,6 +32,7 @@ _CAUSES = {
 # Dropping everyone who is still followed would keep only those who left.
 _NEVER_EXCLUDED = {"open_end"}
 OR_EXCLUDE = ' To drop these persons instead, put on_invalid = "exclude" at the top of the study.'
+_IDS_SAMPLED = 1000
 _MOST_TEXT = 40
 
 
@@ -77,14 +78,35 @@ def judge_links(links: pl.DataFrame, inputs: Inputs) -> list[Note]:
             raise StudyError(
                 f'{read.table.name}, column "{read.fields["id"].expression}": no id matches one in column '
                 f'"{inputs.persons.fields["id"].expression}" of {inputs.persons.table.name} ({unknown:,} rows).\n'
-                f"Check id under [{section}], and that both tables write ids the same way, leading zeros included."
+                f"Check id under [{section}], and that both tables write ids the same way, with the same "
+                "leading zeros and letter case."
             )
         if unknown:
             said = f"Records of [{section}] whose id is not among the persons were left out: "
-            notes.append(Note.of("unknown_person", said, unknown, "."))
+            by_case = _differ_by_case(read, inputs.persons)
+            advice = ". Some differ from a person's only by letter case. Write the ids alike." if by_case else "."
+            notes.append(Note.of("unknown_person", said, unknown, advice, warning=by_case))
     return notes
 
 
 def _share_an_id(records: Input, persons: Input) -> bool:
     with reading(records.table.name):
         return records.all_ids().join(persons.all_ids(), on="id", how="semi").head(1).collect().height > 0
+
+
+def _differ_by_case(records: Input, persons: Input) -> bool:
+    """Whether the ids of one table have capitals where those of the other do not, as is common with UUIDs."""
+    if pl.String not in (records.schema["id"], persons.schema["id"]):
+        return False
+    with reading(records.table.name):
+        firsts = [
+            each.table.some(each.rows.select("id"), _IDS_SAMPLED)["id"].cast(pl.String) for each in (records, persons)
+        ]
+        if len({tuple(ids.str.contains(case).any() for case in ("[a-z]", "[A-Z]")) for ids in firsts}) == 1:
+            return False
+        unknown = records.all_ids().join(persons.all_ids(), on="id", how="anti")
+        lower = pl.col("id").str.to_lowercase()
+        return (
+            unknown.select(lower).join(persons.all_ids().select(lower), on="id", how="semi").head(1).collect().height
+            > 0
+        )

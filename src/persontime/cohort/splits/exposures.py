@@ -112,8 +112,26 @@ class ValuesSplit(Split):
     def dtype(self) -> pl.DataType:
         return pl.Float64() if self.banded or self.section.ties == "mean" else self.value_type
 
+    @property
+    def labeled(self) -> bool:
+        return self.banded or (self.section.empty is not None and self._empty is None)
+
+    @property
+    def _empty(self) -> str | None:
+        """The level of the time with no value. Among texts, its name is a level like any other."""
+        return self.section.empty if self.dtype == pl.String else None
+
     def label(self, level: Any) -> str | None:
-        return self.bounds.label(level) if self.banded and level is not None else super().label(level)
+        if level is None:
+            return self.section.empty
+        return self.bounds.label(level) if self.banded else super().label(level)
+
+    def in_order(self, levels: Sequence[Any]) -> list[Any]:
+        ordered = super().in_order(levels)
+        return sorted(ordered, key=lambda level: level != self._empty) if self.section.empty else ordered
+
+    def default_reference(self, levels: Sequence[Any]) -> Any:
+        return self._empty if self.section.empty else super().default_reference(levels)
 
     def coding(self, records: ParsedRecords, rules: Rules) -> Coding:
         read = records.values[f"exposures.{self.name}"]
@@ -122,7 +140,9 @@ class ValuesSplit(Split):
             expiry = later(read.at, self.timeline.duration(self.section.valid_for))
             spans = replace(spans, stop=np.minimum(spans.stop, expiry))
         if self.section.breaks is None:
-            codes, levels = factorize(read.value.cast(self.dtype))
+            values = read.value.cast(self.dtype)
+            codes, levels = factorize(values.replace(self._empty, None) if self._empty else values)
+            levels = levels.fill_null(self._empty) if self._empty else levels
             return Coding(Steps(spans, codes), levels)
         codes = np.searchsorted(self.section.breaks, read.value.cast(pl.Float64).to_numpy(), side="right") + 1
         return Coding(Steps(spans, codes), pl.Series([None, -math.inf, *self.section.breaks], dtype=pl.Float64))
@@ -155,7 +175,7 @@ class CumulativeSplit(Split):
 
     def label(self, level: Any) -> str | None:
         if level is None:
-            return "not yet exposed"
+            return self.section.empty or "not yet exposed"
         return self.bounds.label(level, self.unit if self.section.rate is None else "")
 
     def in_order(self, levels: Sequence[Any]) -> list[Any]:

@@ -54,6 +54,11 @@ class Split(ABC):
         """Whether its levels are the lower bounds of bands, which have labels."""
         return False
 
+    @property
+    def labeled(self) -> bool:
+        """Whether tables give the label of each level beside it."""
+        return self.banded
+
     def label(self, level: Any) -> str | None:
         """A level in words."""
         if isinstance(level, bool):
@@ -111,6 +116,10 @@ class AtEntry(Split):
     @property
     def banded(self) -> bool:
         return self.moving.banded
+
+    @property
+    def labeled(self) -> bool:
+        return self.moving.labeled
 
     def coding(self, records: ParsedRecords, rules: Rules) -> Coding:
         track, levels = self.moving.coding(records, rules)

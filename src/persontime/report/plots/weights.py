@@ -9,9 +9,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
-from persontime.analyses.baseline.tables import NEGLIGIBLE
 from persontime.report.plots.canvas import BLUE, QUIET, VERMILION, Canvas, numbered, plain, titled
-from persontime.tables.measure import Measure
+from persontime.tables.measure import NEGLIGIBLE, Measure
 
 _MOST_ROWS = 40
 

@@ -1,6 +1,6 @@
 """Writes a test of a group of columns as tests of each."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import reduce
 
 from sqlglot import exp
@@ -9,6 +9,7 @@ from persontime.errors import StudyError
 from persontime.sources.sql.syntax import COMPARISONS, rewritten
 
 _TESTS = (*COMPARISONS, exp.In, exp.Between, exp.Like, exp.ILike, exp.RegexpLike, exp.Escape)
+_BOUNDS = (exp.LT, exp.LTE, exp.GT, exp.GTE)
 _FUNCTIONS = ("STARTS_WITH", "ENDS_WITH", "REGEXP_LIKE")
 
 
@@ -27,18 +28,34 @@ def without_groups(tree: exp.Expr, key_path: str, members: Callable[[str], list[
         like = node.this if isinstance(node, exp.Escape) else node
         negated = like.args.pop("negate", False) or isinstance(node, exp.NEQ)
         test = exp.EQ(**node.args) if isinstance(node, exp.NEQ) else node
-        tests = (_of_column(test, groups[0], column) for column in members(groups[0]))
-        either = reduce(lambda a, b: exp.Or(this=a, expression=b), tests)
-        holds = exp.Is(this=either, expression=exp.true())
-        return exp.Not(this=holds) if negated else holds
+        return exp.Not(this=of_any(test, groups[0])) if negated else of_any(test, groups[0])
 
-    tree = rewritten(tree, change)
+    def of_any(test: exp.Expr, group: str) -> exp.Expr:
+        tests = (_of_column(test, group, column) for column in members(group))
+        return exp.Is(this=reduce(lambda a, b: exp.Or(this=a, expression=b), tests), expression=exp.true())
+
+    def join_bounds(node: exp.Expr) -> exp.Expr:
+        """The two ends of a range must hold of the same column, as in BETWEEN."""
+        if not isinstance(node, exp.And):
+            return node
+        parts = list(node.flatten())
+        for group in groups_in(node):
+            bounds = [part for part in parts if isinstance(part, _BOUNDS) and groups_in(part) == [group]]
+            if len({type(part) for part in bounds}) > 1:
+                parts = [part for part in parts if part not in bounds] + [of_any(_all_of(bounds), group)]
+        return _all_of(parts) if len(parts) < len(list(node.flatten())) else node
+
+    tree = rewritten(rewritten(tree, join_bounds), change)
     if left := groups_in(tree):
         raise StudyError(
             f"{key_path}: {left[0]} is a group of columns, so it can only be tested, as with IN, LIKE or =. "
             f"To ask whether any of them has a value, write {left[0]} LIKE '%'. For a row for each value, use stack."
         )
     return tree
+
+
+def _all_of(tests: Sequence[exp.Expr]) -> exp.Expr:
+    return reduce(lambda a, b: exp.And(this=a, expression=b), tests)
 
 
 def _of_column(test: exp.Expr, group: str, column: str) -> exp.Expr:

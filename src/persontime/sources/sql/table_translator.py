@@ -48,6 +48,15 @@ class TableTranslator(Translator):
 
     def _comparison(self, operator: str, left: exp.Expr, others: Sequence[exp.Expr]) -> str:
         """A test of a column with value labels may name codes, labels or both."""
+        if (
+            isinstance(left, exp.Column)
+            and operator[0] in "<>"
+            and operator != "<>"
+            and self.columns.cells.dtype(left.name) == pl.Enum
+        ):
+            self.warn(
+                f'"{left.name}" has ordered levels, but {operator} compares them alphabetically. List them with IN.'
+            )
         labels = labels_of(self.columns.cells, left.name) if isinstance(left, exp.Column) else {}
         if not labels or not all(other.is_string for other in others):
             return super()._comparison(operator, left, others)

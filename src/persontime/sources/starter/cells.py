@@ -124,6 +124,9 @@ def _add_denominator(draft: Draft, cells: Tabulated) -> None:
         draft.key("person_time", column, "this is person-time.")
         draft.key("unit", unit or Blank("What is the unit of the person-time?", ("years", "months", "days")))
         return
+    if isinstance(column, str) and (scaled := re.search("thousand|million|000", column, re.IGNORECASE)):
+        factor = 1_000_000 if scaled[0].lower() == "million" else 1000
+        column = Blank("The name suggests that 1 is many persons. How many?", (f"{in_sql(column)} * {factor}", column))
     draft.key("population", column, "this is the number of persons in each group.")
     periods = [name for name in cells.labels if name in cells.table.dates or _is_no_year(cells.table, name)]
     if periods:

@@ -13,6 +13,7 @@ _STARTS = "When does follow-up start?"
 _ENDS = "When does follow-up end?"
 _ADULTHOOD = timedelta(days=18 * 365)
 _MOSTLY = 0.75
+_DAYS_OF_DATES = 5000
 _UNIT = Blank("The times are numbers. What does 1 mean?", ("days", "weeks", "months", "years", "hours"))
 
 
@@ -129,7 +130,10 @@ def _from_durations(persons: Profile, numbers: list[str]) -> FollowUpColumns:
     starts = [name for name in starts if not isinstance(end, str) or persons.in_order(name, end)]
     unit = (unit_in(end) if isinstance(end, str) else None) or _UNIT
     others = [name for name in named("duration", numbers) if name != end and name not in starts]
-    return FollowUpColumns(unit, None, one_of(starts, _STARTS) or (0 if end else None), end, others)
+    # Times that are all far from 0 may be dates, as days since 1960.
+    dates = [name for name in numbers if (persons.rows[name] > _DAYS_OF_DATES).all() and not means(name, "id")]
+    start = Blank(f"{_STARTS} Write 0 if the times count from then.", dates) if dates else 0 if end else None
+    return FollowUpColumns(unit, None, one_of(starts, _STARTS) or start, end, others)
 
 
 def _is_of_life(name: str) -> bool:

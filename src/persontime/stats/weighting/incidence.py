@@ -20,10 +20,10 @@ _Mask = NDArray[np.bool_]
 
 
 class Jumps(NamedTuple):
-    """From the time at `index` on, the four numbers of a cluster are larger by `sizes`, which is [jump, 4]."""
+    """From the time at `step` on, the four numbers of a cluster are larger by `sizes`, which is [jump, 4]."""
 
     cluster: _Ints
-    index: _Ints
+    step: _Ints
     sizes: Floats
 
 
@@ -67,8 +67,8 @@ class Hazards:
 
     def variances(self, jumps: Jumps, untils: _Ints) -> Floats:
         """What some whole clusters add to the variance of the risk at each time, then of each `time_lost`."""
-        order = np.lexsort((jumps.index, jumps.cluster))
-        cluster, index, sizes = (values[order] for values in jumps)
+        order = np.lexsort((jumps.step, jumps.cluster))
+        cluster, index, sizes = jumps.cluster[order], jumps.step[order], jumps.sizes[order]
         after = np.cumsum(sizes, axis=0)
         after -= (after - sizes)[np.searchsorted(cluster, cluster)]
         before, of_risk = after - sizes, np.zeros(len(self.time))
@@ -81,7 +81,7 @@ class Hazards:
     def influences(self, jumps: Jumps, shares: Floats, clusters: int = 0) -> Floats:
         """Each cluster's influence on a sum of the risks at all times, each taken with its share."""
         later = _from_each_on(self._basis * shares[:, None])
-        return floats(np.bincount(jumps.cluster, (jumps.sizes * later[jumps.index]).sum(axis=1), clusters))
+        return floats(np.bincount(jumps.cluster, (jumps.sizes * later[jumps.step]).sum(axis=1), clusters))
 
     @cached_property
     def _after_steps(self) -> Incidence:
