@@ -78,6 +78,8 @@ nav:
       - reference/compare.md
       - reference/standardize.md
       - reference/smr.md
+      - reference/trend.md
+      - reference/funnel.md
       - reference/poisson.md
       - reference/weights.md
       - reference/bias.md

@@ -5,6 +5,7 @@ from .analyses.baseline.analysis import Baseline as Baseline
 from .analyses.bias.analysis import Bias as Bias
 from .analyses.compare.analysis import Compare as Compare
 from .analyses.compare_risks.analysis import CompareRisks as CompareRisks
+from .analyses.funnel.analysis import Funnel as Funnel
 from .analyses.nested_case_control.analysis import NestedCaseControl as NestedCaseControl
 from .analyses.outbreak.analysis import Outbreak as Outbreak
 from .analyses.poisson.analysis import Poisson as Poisson
@@ -15,6 +16,7 @@ from .analyses.risk.analysis import Risk as Risk
 from .analyses.smr.analysis import Smr as Smr
 from .analyses.standardize.analysis import Standardize as Standardize
 from .analyses.transitions.analysis import Transitions as Transitions
+from .analyses.trend.analysis import Trend as Trend
 from .analyses.weights.column import ColumnWeights as ColumnWeights
 from .analyses.weights.propensity import PropensityWeights as PropensityWeights
 from .api.explaining import explain as explain

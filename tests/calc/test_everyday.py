@@ -99,3 +99,12 @@ def test_an_answer_is_frozen_and_converts_to_a_dict():
     assert answer.to_dict() == {"sentence": "50% of 10 persons is 5 cases.", "cases": cases}
     with pytest.raises(dataclasses.FrozenInstanceError):
         answer.cases = None
+
+
+def test_events_where_none_were_expected_are_answered_in_words():
+    answer = calc.observed_expected(observed=6, expected=0)
+    assert answer.ratio.estimate == float("inf")
+    # R: poisson.test(6)$conf.int
+    assert (answer.excess.lower, answer.excess.upper) == pytest.approx((2.201894, 13.059474))
+    assert "6 observed against 0 expected has no finite ratio" in answer.sentence
+    assert calc.observed_expected(observed=0, expected=0).ratio.estimate is None

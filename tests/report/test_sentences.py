@@ -44,12 +44,14 @@ def test_an_infinite_ratio_is_spelled_out():
     assert "the rate ratio of stroke was infinity (95% CI" in said
 
 
-def test_among_many_groups_a_sparse_one_is_not_called_the_highest():
+def test_among_many_groups_the_sparse_ones_count_too():
     towns = {"town": [*"abcdefghijklmn"], "stroke": [*range(10, 23), 1], "years": [1000] * 13 + [1]}
     (said,) = of_analysis(tabulated({"by": ["town"]}, **towns), "a")
-    assert said.startswith("In the 13 of 14 groups with at least 5 events")
     assert "lowest for town = a: 10.0 per 1,000 person-years" in said
-    assert "highest for town = m: 22.0" in said
+    assert "highest for town = n: 1,000" in said
+    assert said.endswith("fewer than 5 events may well be chance.")
+    (said,) = of_analysis(tabulated({"by": ["town"]}, **towns | {"stroke": [0, 0, *range(12, 24)]}), "a")
+    assert "lowest for town = a and in 1 other group: 0 per" in said
 
 
 def test_a_restriction_is_part_of_the_finding():

@@ -17,7 +17,7 @@ from persontime.study.mistakes import KeyMistake
 # The folder of each kind, in the order of the manual. Its `analysis.py` has the class of the same name.
 KINDS = (
     *("rates", "compare", "prevalence", "risk", "compare_risks", "outbreak", "transitions", "standardize", "smr"),
-    *("poisson", "bias", "adherence", "nested_case_control", "baseline"),
+    *("poisson", "bias", "adherence", "nested_case_control", "baseline", "trend", "funnel"),
 )
 
 if TYPE_CHECKING:

@@ -1,5 +1,6 @@
 """Rates, proportions and their comparisons, from counts."""
 
+import math
 from dataclasses import dataclass
 from typing import get_args
 
@@ -196,8 +197,17 @@ def observed_expected(*, observed: int, expected: float, confidence: float = 0.9
     """
     from persontime.stats.rates import poisson_p, rate_limits
 
-    seen, mean = check.count("observed", observed), check.positive("expected", expected)
+    seen, mean = check.count("observed", observed), check.not_negative("expected", expected)
     confidence = check.probability("confidence", confidence)
+    if not mean:
+        count = Estimate(seen, *map(float, rate_limits(seen, 1, "exact", confidence)))
+        sentence = (
+            f"{typed(seen)} observed against 0 expected has no finite ratio. The excess is "
+            f"{stated(count, confidence=confidence)}. An expected count of 0 is usually a small one that was rounded"
+        )
+        if seen:
+            sentence += f": the excess is beyond chance if fewer than {figure(count.lower or 0)} were expected"
+        return ObservedExpected(Estimate(math.inf if seen else None, None, None), count, sentence=f"{sentence}.")
     lower, upper = rate_limits(seen, mean, "exact", confidence)
     ratio = Estimate(seen / mean, float(lower), float(upper), poisson_p(seen, mean))
     excess = ratio.through(lambda times: (times - 1) * mean)

@@ -33,7 +33,7 @@ def revealing_rows(
         elif table is not counts and (table.is_adjusted or not table.protection.counts):
             yield from _resting_on_hidden(table, counts, hidden, _terms(table, tables) > 1)
         if counts and table.is_adjusted and table.analysis in strata:
-            main = next(other for other in tables if other.analysis == table.analysis)
+            main = table if table is counts else next(other for other in tables if other.analysis == table.analysis)
             keys, groups = _solvable(main, counts, strata[table.analysis], shown_cells, hidden_cells, least)
             keys = [key if key in table.table.frame else None for key in keys]
             groups = {tuple(level for key, level in zip(keys, group, strict=True) if key) for group in groups}

@@ -6,7 +6,7 @@ import polars as pl
 
 from persontime.tables.measure import Measure
 from persontime.tables.table import SUPPRESSED
-from persontime.tables.view import TableView, hidden_rows
+from persontime.tables.view import Row, TableView, hidden_rows
 from persontime.wording import counted, listed
 
 # Findings are an opening, and the tables hold the rest.
@@ -37,27 +37,27 @@ def spread(measure: Measure, subject: str) -> str:
         first = next((row for row in rows if row[measure.column] is not None), None)
         each = (measure.stated(row, with_unit=row is first) + view.phrase(row, differing) for row in rows)
         return f"{subject} was {listed(each)}."
-    steady, which = _steady(measure)
     if (hidden := hidden_rows(frame, measure.column).sum()) > frame.height / 2:
         return f"{subject} was {SUPPRESSED} in {hidden:,} of {frame.height:,} groups."
-    if steady.height < 2:
+    known, which = frame.drop_nulls(measure.column), f"{'shown ' * bool(hidden)}with an estimate"
+    if known.height < 2:
         return f"{subject} is in the table, whose {frame.height:,} groups include too few {which} to give a range."
-    lowest, highest = (steady.sort(measure.column, maintain_order=True).row(end, named=True) for end in (0, -1))
-    if steady.height < frame.height:
-        subject = f"In the {steady.height:,} of {frame.height:,} groups {which}, t{subject[1:]}"
+    lowest, highest = (known.sort(measure.column, maintain_order=True).row(end, named=True) for end in (0, -1))
+    if known.height < frame.height:
+        subject = f"In the {known.height:,} of {frame.height:,} groups {which}, t{subject[1:]}"
     if lowest[measure.column] == highest[measure.column]:
         return f"{subject} was {measure.stated(lowest)}{view.phrase(lowest, differing)}, as in all others."
-    return (
-        f"{subject} was lowest{view.phrase(lowest, differing)}: {measure.stated(lowest)}. "
-        f"It was highest{view.phrase(highest, differing)}: {measure.stated(highest, with_unit=False)}."
-    )
+    low, high = measure.stated(lowest), measure.stated(highest, with_unit=False)
+    at_low, at_high = (view.phrase(row, differing) + _ties(known, measure.column, row) for row in (lowest, highest))
+    if hidden:
+        # Groups are hidden for having few events, so the lowest is likely among them.
+        return f"{subject} ranged from {low}{at_low} to {high}{at_high}."
+    events = [row.get(measure.events) for row in (lowest, highest)]
+    sparse = known.height > _MANY_ROWS and any(count is not None and count < _ENOUGH_EVENTS for count in events)
+    caution = f" An extreme that rests on fewer than {_ENOUGH_EVENTS} events may well be chance." * sparse
+    return f"{subject} was lowest{at_low}: {low}. It was highest{at_high}: {high}.{caution}"
 
 
-def _steady(measure: Measure) -> tuple[pl.DataFrame, str]:
-    """The rows whose extremes are worth telling. Among many sparse cells, the extremes are chance."""
-    frame, column, count = measure.view.frame, measure.column, measure.events
-    known = frame.drop_nulls(column)
-    shown = "shown " * hidden_rows(frame, column).any()
-    if count in frame.columns and known.height > _MANY_ROWS:
-        return known.filter(pl.col(count) >= _ENOUGH_EVENTS), f"{shown}with at least {_ENOUGH_EVENTS} events"
-    return known, f"{shown}with an estimate"
+def _ties(rows: pl.DataFrame, column: str, row: Row) -> str:
+    others = (rows[column] == row[column]).sum() - 1
+    return f" and in {counted(others, 'other groups')}" if others else ""

@@ -13,7 +13,9 @@ if TYPE_CHECKING:
     from persontime.tables.view import TableView
 
 Role = Literal["levels", "labels", "words", "moments", "elapsed", "counts", "times", "estimates", "p_values"]
-Plot = Literal["flow", "cumulative_incidence", "states", "epidemic_curve", "lexis", "trend", "forest"]
+Plot = Literal[
+    "flow", "cumulative_incidence", "states", "epidemic_curve", "lexis", "trend", "forest", "joinpoints", "funnel"
+]
 # The plots that suit any measure. Which of them can be drawn depends on a table's splits.
 GENERAL_PLOTS: tuple[Plot, ...] = ("lexis", "trend", "forest")
 

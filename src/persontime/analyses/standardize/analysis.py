@@ -36,6 +36,7 @@ from persontime.cohort.batch import Batch, Job, Where
 from persontime.cohort.cohort import Cohort
 from persontime.cohort.tallies import Totals
 from persontime.errors import did_you_mean
+from persontime.stats.arrays import divide
 from persontime.stats.estimate import UNKNOWN, Estimate
 from persontime.stats.standardized import StandardizedMethod, WeightedProportions, WeightedRates
 from persontime.study.mistakes import KeyMistake
@@ -186,6 +187,17 @@ class Standardize(Analysis):
             tables, cohort, key_path, [*cohort.named(self._rows), *(coarser or over)], only
         )
         return Contributions([partial(_also_as_strata, job)], list(tables))
+
+    def poisson_precision(self, totals: Totals, cohort: Cohort, key_path: str) -> pl.Series:
+        """For each row of the main table, the square of its rate over the Poisson variance."""
+        tallies = [totals[outcome] for outcome in self.outcomes(cohort, key_path)]
+        alignment, found = self._alignment(tallies, cohort, key_path), []
+        for cells in tallies:
+            table = Stratified.of(self.timed(cells, cohort), self._rows, alignment, RATE, key_path)
+            rates = WeightedRates.of(table.above, table.below, table.strata.weights, "fay_feuer", self.confidence)
+            rows = table.rows.with_columns(_weight=pl.Series(divide(rates.value**2, rates.variance)))
+            found.append(cohort.arranged(rows, self._rows)["_weight"])
+        return pl.concat(found)
 
     @property
     def _rows(self) -> list[str]:

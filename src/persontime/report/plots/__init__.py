@@ -13,7 +13,9 @@ from persontime.report.plots.canvas import nothing_to_draw
 from persontime.report.plots.diagrams import MOST_STATES, flow_chart, flow_diagram, state_diagram, states_of
 from persontime.report.plots.epidemic import epidemic_curve
 from persontime.report.plots.forest import MOST_ROWS, forest
+from persontime.report.plots.funnel import funnel
 from persontime.report.plots.incidence import cumulative_incidence
+from persontime.report.plots.joinpoints import joinpoints
 from persontime.report.plots.surface import surface
 from persontime.report.plots.trend import trend
 from persontime.result.contents import Contents
@@ -28,6 +30,8 @@ _NEEDS = {
     "epidemic_curve": "rates with a calendar scale in by",
     "cumulative_incidence": "a table that has a curve of risk",
     "states": f"a table of moves between at most {MOST_STATES} states",
+    "joinpoints": 'the main table of an analysis of kind "trend"',
+    "funnel": 'the main table of an analysis of kind "funnel"',
     "flow": "the ledger",
     "persons": "a ledger with persons_left",
     "forest": "a table of estimates",
@@ -73,6 +77,10 @@ def kinds(contents: Contents, name: str) -> dict[str, Drawing]:
         own["cumulative_incidence"] = partial(cumulative_incidence, curve)
     if "states" in plots and len(states_of(measure.view.frame)) <= MOST_STATES:
         own["states"] = partial(state_diagram, measure.view)
+    if "joinpoints" in plots and (rates := measure_of(contents.view(contents.about["analyses"][name]["tables"][1]))):
+        own["joinpoints"] = partial(joinpoints, measure.view, rates)
+    if "funnel" in plots:
+        own["funnel"] = partial(funnel, measure)
     return own | {kind: partial(draw, measure) for kind, draw in _general(measure).items() if kind in plots}
 
 

@@ -1,0 +1,1 @@
+"""Formulas for following rates over the years, and across many areas."""
