@@ -29,7 +29,9 @@ from .api.running import run as run
 from .api.shortcut import rates as rates
 from .api.simulating import simulate as simulate
 from .errors import StudyError as StudyError
+from .study.cells import Cases as Cases
 from .study.cells import Cells as Cells
+from .study.cells import NotAtRisk as NotAtRisk
 from .study.covariates import Covariate as Covariate
 from .study.covariates import Exclusion as Exclusion
 from .study.disclosure import Disclosure as Disclosure

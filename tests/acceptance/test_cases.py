@@ -6,6 +6,8 @@ PATTERNS = [
     "cases/*",
     "fault-cases/*",
     "design-cases/fatty-liver",
+    "design-cases/finland-census",
+    "design-cases/testis-trend",
     "design-cases/claims-definitions*",
     "file-cases/column-group",
 ]

@@ -115,12 +115,12 @@ class Analysis(Section):
         """The outcomes that it is about."""
         if not cohort.outcomes:
             raise StudyError(f'{key_path}: the study has no outcome to count. Add one: [outcomes.NAME] at = "COLUMN".')
-        for name in self.outcome or ():
+        for name in (chosen := cohort.chosen_outcomes(self.outcome)):
             if name not in cohort.outcomes:
                 raise StudyError(
                     f'{key_path} outcome: there is no outcome "{name}". {did_you_mean(name, cohort.outcomes)}'
                 )
-        return list(dict.fromkeys(self.outcome or cohort.outcomes))
+        return chosen
 
     def condition(self, cohort: Cohort, key_path: str) -> Where | None:
         """Its `where`."""

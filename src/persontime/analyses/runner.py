@@ -13,6 +13,7 @@ from persontime.analyses.registry import Study
 from persontime.analyses.shared.where_notes import tally_lost, unmet_where, where_notes
 from persontime.cohort.batch import Batch, Job
 from persontime.cohort.cells import CellCohort
+from persontime.cohort.census.cohort import CensusCohort
 from persontime.cohort.cohort import Cohort, SplitUse, refuse_for_cells
 from persontime.cohort.persons import PersonCohort
 from persontime.cohort.resources import Resources
@@ -63,7 +64,10 @@ def open_cohort(
     ):
         design = resolved(study, reader, columns or ())
         resources = replace(resources, spark=spark)
-        cohort = CellCohort(design, reader, wanted) if design.cells else PersonCohort(design, reader, wanted, resources)
+        if design.cells:
+            cohort: Cohort = (CensusCohort if design.cells.cases else CellCohort)(design, reader, wanted)
+        else:
+            cohort = PersonCohort(design, reader, wanted, resources)
         with closing(cohort):
             yield cohort
 
@@ -75,7 +79,7 @@ def run_study(study: Study, cohort: Cohort) -> Run:
     jobs = {name: analysis.job(cohort, _key_path(name)) for name, analysis in analyses_of(study).items()}
     wheres = {name: analysis.condition(cohort, _key_path(name)) for name, analysis in analyses_of(study).items()}
     lost = {
-        f"{name}.lost": partial(tally_lost, analyses_of(study)[name].outcome or cohort.outcomes, where)
+        f"{name}.lost": partial(tally_lost, cohort.chosen_outcomes(analyses_of(study)[name].outcome), where)
         for name, where in wheres.items()
     }
     totals, ledger, notes, steps = cohort.account(partial(_tally_all, jobs | lost), list(_split_uses(study, cohort)))
@@ -95,7 +99,7 @@ def run_study(study: Study, cohort: Cohort) -> Run:
         analyses[name] = found.method, list(named)
         notes += [*where_notes(wheres[name], _own(totals, f"{name}.lost")), *found.notes]
         if found.table.frame.is_empty():
-            notes += unmet_where(wheres[name], analyses_of(study)[name].outcome or cohort.outcomes, cohort)
+            notes += unmet_where(wheres[name], cohort.chosen_outcomes(analyses_of(study)[name].outcome), cohort)
     if steps is not None:
         caption = "The records, and the persons who have any, that each step of a definition kept"
         tables[_free_name("definitions", list(tables))] = ResultTable(steps, shape.DEFINITIONS, caption)

@@ -29,7 +29,8 @@ CELLS = "cells"
 # Keeps the rows of the table apart, for models in which each is an observation.
 EACH_ROW = ColumnSplit(PERSON, pl.Int64())
 # Floats hold every whole number up to here.
-_LARGEST = 2.0**53
+LARGEST = 2.0**53
+NO_TIME = Note.of("nobody", "No cell has any time at risk.", warning=True)
 
 
 class CellBatch(Countable):
@@ -45,14 +46,14 @@ class CellBatch(Countable):
             refuse_for_cells('ci_method = "robust"')
         cells, keys = self._cells, tuple(split.name for split in splits)
         if where:
-            levels = cells.select(PERSON, *_levels(where.splits))
+            levels = cells.select(PERSON, *split_levels(where.splits))
             cells = cells.filter(where.holds(levels))
         # A model that keeps each row apart still gives one rate to the rows at the same levels.
         levels = cells.select("row", *{column_field(name) for name in keys if name != PERSON})
         for shared in self._shared:
             if shared.notes[-1] not in self.notes and shared.is_added(levels):
                 self.notes += shared.notes
-        cells = cells.select(*_levels(splits), "events", TICKS, "persons")
+        cells = cells.select(*split_levels(splits), "events", TICKS, "persons")
         persons = pl.when(pl.col("persons").count() > 0).then(pl.col("persons").sum())
         sums = [pl.col("events", TICKS).sum(), persons]
         return Tally(keys, cells.group_by(keys).agg(sums) if keys else cells.select(sums).head(cells.height))
@@ -74,7 +75,8 @@ class CellBatch(Countable):
         return pl.concat([rows.with_columns(**cases), rows.with_columns(**rest)], how="vertical_relaxed")
 
 
-def _levels(splits: Sequence[Split]) -> list[pl.Expr]:
+def split_levels(splits: Sequence[Split]) -> list[pl.Expr]:
+    """The columns that hold the levels of splits, under the splits' names."""
     return [pl.col(column_field(split.name)).alias(split.name) for split in splits]
 
 
@@ -85,18 +87,12 @@ class CellCohort(Cohort):
 
     def __init__(self, design: Design, reader: Reader, wanted: Mapping[str, str]) -> None:
         assert design.cells
-        _refuse_time_keys(design.time, design.cells)
-        self.section, timeline = design.cells, Timeline.of(Time(unit=design.cells.unit), timestamps=False)
-        super().__init__(
-            Plan(design, timeline), reader, reader.open(self.section, CELLS).derive(self.section.derive, CELLS), {}
-        )
-        self._cells = self._read(columns_among(wanted, [], self.table, CELLS))
+        self.section = design.cells
+        plan = plan_of_cells(design)
+        super().__init__(plan, reader, reader.open(self.section, CELLS).derive(self.section.derive, CELLS), {})
+        self._cells = read_cells(self.table, self.section, columns_among(wanted, [], self.table, CELLS))
         self.splits |= {name: ColumnSplit(name, self._cells.schema[column_field(name)]) for name in wanted}
-        said = len(reader.notes)
-        amounts = self._cells.select("row", "time", "denominator", pl.col("events").cast(pl.Float64))
-        self._notes, self._shared = double_counting(self.table.name, Dimensions.read(self.table, self.section, amounts))
-        # How a column was read for a check alone is nothing that the user asked about.
-        del reader.notes[said:]
+        self._notes, self._shared = check_cells(self.table, self.section, self._cells, reader)
 
     @property
     def outcomes(self) -> list[str]:
@@ -109,7 +105,7 @@ class CellCohort(Cohort):
     def account(self, job: Job, uses: Sequence[SplitUse]) -> Accounts:
         batch, ledger = CellBatch(self._cells, self._shared), self._ledger()
         totals = add_all([job(cast(Batch, batch))])
-        empty = [] if ledger["person_time"][0] else [Note.of("nobody", "No cell has any time at risk.", warning=True)]
+        empty = [] if ledger["person_time"][0] else [NO_TIME]
         return Accounts(totals, ledger, [*self._notes, *batch.notes, *empty])
 
     def close(self) -> None:
@@ -129,44 +125,65 @@ class CellCohort(Cohort):
         )
         return pl.DataFrame({"outcome": self.outcomes * 2, "rule": ["recorded", "at_risk"]}).hstack(total[[0, 0]])
 
-    def _read(self, columns: Sequence[str]) -> pl.DataFrame:
-        section, length = self.section, _fixed_length(self.section)
-        denominator = "person_time" if section.population is None else "population"
-        keys = ["events", denominator, *(["length"] if length is None else [])]
-        fields = {key: Field("number", getattr(section, key), key) for key in keys}
-        levels = {column_field(name): Field("level", name, "by") for name in columns}
-        read = NumericTable(self.table, section, CELLS, fields | levels)
-        time = pl.col(denominator) * (pl.col("length") if length is None else float(length))
-        for key in keys:
-            read.refuse(key, pl.col(key).is_null(), "is empty")
-        read.refuse("events", pl.col("events") % 1 != 0, "is not a whole number, as a count of events must be")
-        read.refuse("events", pl.col("events").cum_sum() > _LARGEST, "is too large")
-        read.refuse(denominator, time.cum_sum() > _LARGEST, "is too large")
-        ticks = _ticks(time, int(self.timeline.ticks_in(section.unit)))
-        read.refuse(denominator, (ticks == 0) & (pl.col("events") > 0), "gives no time at risk, but the row has events")
-        persons = pl.lit(None) if section.population is None else pl.col("population").round()
-        cells = read.rows.select(
-            *(pl.col(name).cast(level_type(read.rows.schema[name])) for name in levels),
-            pl.col("events").cast(pl.Int64),
-            ticks.alias(TICKS),
-            persons.cast(pl.Int64).alias("persons"),
-            pl.col(denominator).alias("denominator"),
-            # A length that all rows share would only hide what their numbers are rounded to.
-            (time if length is None else pl.col(denominator)).alias("time"),
-            "row",
-        )
-        # Rows are numbered by their contents, so that their order in the file changes nothing.
-        cells = cells.filter(pl.col(TICKS) > 0).sort(pl.all())
-        return cells.with_columns(pl.int_range(pl.len()).alias(name) for name in (PERSON, column_field(PERSON)))
+
+def read_cells(table: SourceTable, section: Cells, columns: Sequence[str]) -> pl.DataFrame:
+    """The rows that have time: their levels, `events`, `_ticks`, `persons`, `denominator`, `time` and `row`."""
+    read, time = read_amounts(table, section, columns)
+    denominator = _denominator(section)
+    read.refuse("events", pl.col("events").is_null(), "is empty")
+    read.refuse("events", pl.col("events") % 1 != 0, "is not a whole number, as a count of events must be")
+    read.refuse("events", pl.col("events").cum_sum() > LARGEST, "is too large")
+    ticks = as_ticks(time, section)
+    read.refuse(denominator, (ticks == 0) & (pl.col("events") > 0), "gives no time at risk, but the row has events")
+    persons = pl.lit(None) if section.population is None else pl.col("population").round()
+    cells = read.rows.select(
+        *map(column_field, columns),
+        pl.col("events").cast(pl.Int64),
+        ticks.alias(TICKS),
+        persons.cast(pl.Int64).alias("persons"),
+        pl.col(denominator).alias("denominator"),
+        # A length that all rows share would only hide what their numbers are rounded to.
+        (time if fixed_length(section) is None else pl.col(denominator)).alias("time"),
+        "row",
+    )
+    return numbered(cells.filter(pl.col(TICKS) > 0))
 
 
-def _ticks(time: pl.Expr, per_unit: int) -> pl.Expr:
+def read_amounts(table: SourceTable, section: Cells, columns: Sequence[str]) -> tuple[NumericTable, pl.Expr]:
+    """The rows with their levels and the amounts that the section names, and the person-time of each in its unit."""
+    length, denominator = fixed_length(section), _denominator(section)
+    amounts = [denominator, *(["length"] if length is None else [])]
+    keys = [*(["events"] if section.events is not None else []), *amounts]
+    fields = {key: Field("number", getattr(section, key), key) for key in keys}
+    levels = {column_field(name): Field("level", name, "by") for name in columns}
+    read = NumericTable(table, section, CELLS, fields | levels)
+    read.rows = read.rows.with_columns(pl.col(name).cast(level_type(read.rows.schema[name])) for name in levels)
+    time = pl.col(denominator) * (pl.col("length") if length is None else float(length))
+    for key in amounts:
+        read.refuse(key, pl.col(key).is_null(), "is empty")
+    read.refuse(denominator, time.cum_sum() > LARGEST, "is too large")
+    return read, time
+
+
+def numbered(cells: pl.DataFrame) -> pl.DataFrame:
+    """Rows numbered by their contents, so that their order in the file changes nothing."""
+    numbers = (pl.int_range(pl.len()).alias(name) for name in (PERSON, column_field(PERSON)))
+    return cells.sort(pl.all()).with_columns(numbers)
+
+
+def _denominator(section: Cells) -> str:
+    return "person_time" if section.population is None else "population"
+
+
+def as_ticks(time: pl.Expr, section: Cells) -> pl.Expr:
+    """Person-time in the section's unit as whole ticks."""
+    per_unit = int(_timeline(section).ticks_in(section.unit))
     # The whole part goes apart, so that large numbers stay exact.
     part = ((time - time.floor()) * per_unit).round().cast(pl.Int128)
     return time.floor().cast(pl.Int128) * pl.lit(per_unit, pl.Int128) + part
 
 
-def _fixed_length(section: Cells) -> Fraction | None:
+def fixed_length(section: Cells) -> Fraction | None:
     """What each denominator is multiplied by, in the section's unit; None where `length` is to be read."""
     if section.population is None:
         return Fraction(1)
@@ -180,9 +197,29 @@ def _fixed_length(section: Cells) -> Fraction | None:
         raise StudyError(f"[cells] length: {error}") from None
 
 
-def _refuse_time_keys(time: Time, section: Cells) -> None:
+def check_cells(
+    table: SourceTable, section: Cells, cells: pl.DataFrame, reader: Reader
+) -> tuple[list[Note], list[SharedPopulation]]:
+    """What `double_counting` finds in rows with `row`, `time`, `denominator` and `events`."""
+    said = len(reader.notes)
+    amounts = cells.select("row", "time", "denominator", pl.col("events").cast(pl.Float64))
+    found = double_counting(table.name, Dimensions.read(table, section, amounts))
+    # How a column was read for a check alone is nothing that the user asked about.
+    del reader.notes[said:]
+    return found
+
+
+def _timeline(section: Cells) -> Timeline:
+    return Timeline.of(Time(unit=section.unit), timestamps=False)
+
+
+def plan_of_cells(design: Design) -> Plan:
+    """The plan of a study with `[cells]`, to which `[time]` does not apply."""
+    assert design.cells
+    time, section = design.time, design.cells
     for key in ("start", "end"):
         if getattr(time, key) is not None:
             raise StudyError(f"[time] {key}: cannot cut cells that are already tabulated. Use where under [cells].")
     if time.unit not in (None, section.unit):
         raise StudyError(f'[time] unit: does not apply to tabulated cells. Move unit = "{time.unit}" to [cells].')
+    return Plan(design, _timeline(section))

@@ -41,6 +41,8 @@ class Cohort(ABC):
         self.reader, self.table, self.splits = reader, table, splits
         # The weights that analyses can name, once they are fitted.
         self.weights: dict[str, Weight] = {}
+        # The design before `for_each` made many outcomes of a section, and the outcomes of each such section.
+        self.as_written, self.outcomes_of = self.design, dict[str, list[str]]()
 
     @abstractmethod
     def stream(self, job: Job) -> Iterator[Tallies]:
@@ -67,6 +69,11 @@ class Cohort(ABC):
     def outcomes(self) -> list[str]:
         """The names of the outcomes."""
         return list(self.design.outcomes)
+
+    def chosen_outcomes(self, names: Sequence[str] | None) -> list[str]:
+        """The outcomes that some names stand for, each once. By default, all."""
+        each = (outcome for name in names or () for outcome in self.outcomes_of.get(name, [name]))
+        return list(dict.fromkeys(each)) if names else self.outcomes
 
     def named(self, names: Iterable[str]) -> tuple[Split, ...]:
         """The splits with these names, each once."""

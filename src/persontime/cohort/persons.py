@@ -18,6 +18,7 @@ from persontime.cohort.ledger.steps import steps_table, tally_steps
 from persontime.cohort.ledger.totals import ledger_table, tally_ledger
 from persontime.cohort.loading.covariates import CovariatePlanner
 from persontime.cohort.loading.inputs import PERSONS, Input, Inputs
+from persontime.cohort.loading.many_outcomes import with_each_outcome
 from persontime.cohort.plan import Plan
 from persontime.cohort.resources import Resources
 from persontime.cohort.splits.catalog import declared_splits, make_split
@@ -41,6 +42,7 @@ class PersonCohort(Cohort):
         assert design.persons
         _refuse_a_missing_start(design)
         table = reader.open(design.persons, PERSONS).derive(design.persons.derive, "persons.derive")
+        as_written, (design, outcomes_of) = design, with_each_outcome(design, reader, table)
         covariates = CovariatePlanner(design, reader, table)
         declared = [*declared_splits(design), *covariates.names]
         columns = columns_among(wanted, declared, table, PERSONS)
@@ -50,6 +52,7 @@ class PersonCohort(Cohort):
         plan = Plan(design, timeline, covariates.plan(inputs))
         splits = {name: make_split(name, plan, inputs) for name in [*declared, *columns]}
         super().__init__(plan, reader, table, splits)
+        self.as_written, self.outcomes_of = as_written, outcomes_of
         self._notes = _notes_on_timestamps(plan.timeline, inputs) + _notes_on_where(inputs.persons)
         self._executor = executor_for(plan, inputs, resources)
 

@@ -8,6 +8,7 @@ import polars as pl
 
 from persontime.analyses.contributions import CELLS, Contributions, Parts, at_risk, labeled
 from persontime.cohort.batch import Batch
+from persontime.cohort.census.batch import CensusBatch
 from persontime.cohort.cohort import Cohort
 from persontime.cohort.ledger.booking import booked_records, booked_time
 from persontime.cohort.tallies import COPIES, PERSON
@@ -30,6 +31,10 @@ def ledger_contributions(cohort: Cohort, ledger: pl.DataFrame) -> Contributions:
 def _of_cells(outcomes: Sequence[str], batch: Batch) -> Parts:
     for part, frame in at_risk(CELLS, outcomes, (), [], batch):
         yield from ((part, labeled(frame, rule=rule)) for rule in ("recorded", "at_risk"))
+    if isinstance(batch, CensusBatch):
+        for outcome in outcomes:
+            for rule, frame in batch.left_out(outcome):
+                yield from ((CELLS, labeled(frame, rule=row, outcome=outcome)) for row in ("recorded", rule))
 
 
 def _of_persons(batch: Batch) -> Parts:

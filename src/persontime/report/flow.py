@@ -16,6 +16,7 @@ _RULES = {
     "invalid": "Persons with an impossible record",
     "duplicate": "Duplicate records",
     "unobserved": "Records outside observation",
+    "unmatched": "Cases that fit no row of the population",
     "study_window": "Outside the study window",
     "new_user": "Not, or not yet, a new user",
     "prevalent": "Had the outcome before",
@@ -28,6 +29,7 @@ _NAMED = {
     "censor": "Censored by {}",
     "exclude": "Excluded for {}",
     "competing": "After {} (competing)",
+    "not_at_risk": "Not at risk for {}",
 }
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from persontime.report.census import census, each_outcome
 from persontime.report.definitions import covariates, definitions
 from persontime.result.contents import Contents
 from persontime.tables.view import ages, clock
@@ -52,6 +53,8 @@ def methods(contents: Contents) -> list[str]:
 
 
 def _cells(cells: Keys) -> list[str]:
+    if cells.get("cases"):
+        return list(census(cells))
     return [f"Events and person-{cells['unit']} were read from a table in which they were already added up."]
 
 
@@ -108,6 +111,7 @@ def _outcomes(study: Keys) -> Iterator[str]:
         alike.setdefault(_counting_of(outcome), []).append(name)
     for counting, names in alike.items():
         yield f"For {listed(names)}, {counting}."
+    yield from each_outcome(study.get("outcomes", {}))
 
 
 def _counting_of(outcome: Keys) -> str:

@@ -25,7 +25,7 @@ class Contents:
     def of(cls, run: Run) -> Self:
         """The contents of a run."""
         cohort = run.cohort
-        study = cohort.design.model_dump(mode="json", exclude_none=True)
+        study = cohort.as_written.model_dump(mode="json", exclude_none=True)
         about = {
             "product_version": __version__,
             "created": datetime.now(UTC).isoformat(timespec="seconds"),

@@ -91,6 +91,14 @@ class SourceTable:
         """The first of some rows that `rows` gave."""
         return self._columns.cells.collect(rows.head(most)).head(most)
 
+    def sums(self, rows: pl.LazyFrame, keys: Sequence[str], amount: pl.Expr) -> pl.DataFrame:
+        """For each combination of keys among some rows, the sum `amount` and the first `row`, in bounded memory."""
+        groups = list(keys) or [pl.col("row").is_null().alias("all")]
+        parts = self._columns.cells.collect(rows.group_by(groups).agg(amount.sum().alias("amount"), pl.min("row")))
+        # A cluster answers for each chunk.
+        total = parts.group_by(groups).agg(pl.sum("amount"), pl.min("row"))
+        return total.select(*keys, "amount", "row").sort("row")
+
     def count(self, source: Location, section: str) -> int:
         """How many rows meet the source's `where`."""
         return int(self._columns.cells.collect(self.rows(source, section, {}).select(pl.len()))["len"].sum())

@@ -21,10 +21,10 @@ from persontime.study.section import Section
 from persontime.study.source import Omop
 from persontime.study.time import Time
 
-_RULES = ("require", "pause", "censor", "competing")
+RULES = ("require", "pause", "censor", "competing")
 _SPLITS = ("scales", "exposures", "states", "covariates")
 # The groups of sections that can read records.
-RECORD_GROUPS = ("events", *_RULES, "outcomes", *_SPLITS)
+RECORD_GROUPS = ("events", *RULES, "outcomes", *_SPLITS)
 
 
 class Design(Section):
@@ -110,7 +110,7 @@ class Design(Section):
 
     @model_validator(mode="after")
     def _refer_to_known_outcomes(self) -> Self:
-        for group in _RULES:
+        for group in RULES:
             for name, rule in getattr(self, group).items():
                 for outcome in rule.outcomes or ():
                     check_name((group, name, "outcomes"), "outcome", outcome, self.outcomes)

@@ -12,7 +12,7 @@ OnInvalid = Literal["stop", "exclude"]
 SomeNames = Annotated[Names, Field(min_length=1)]
 
 _OF_A_TABLE = ("file", "data", "database", "spark_table", "concepts", "cohort", "where", "id", "at")
-_OF_A_ROW = ("start", "end", "supply", "rate", "value", "code")
+_OF_A_ROW = ("start", "end", "supply", "rate", "value", "code", "for_each")
 
 
 class Records(Source):
@@ -152,6 +152,8 @@ class Outcome(Events):
     """Whether a person's records at one moment are one event, or an event each."""
     fatal: bool = False
     """Whether the outcome kills, which makes it a competing event for the other outcomes."""
+    for_each: str | None = None
+    """A column or expression, such as the cause of death. Each of its values is an outcome, named `NAME_VALUE`."""
 
     @model_validator(mode="after")
     def _describe_one_illness(self) -> Self:
@@ -163,3 +165,9 @@ class Outcome(Events):
         if self.end is not None and self.at and len(self.at) > 1:
             raise KeyMistake("end", "cannot end several at columns. Use length, or one row for each illness.")
         return self
+
+
+class OutcomeOfValue(Outcome):
+    """One of the outcomes that a section with `for_each` stands for."""
+
+    for_value: str | None = Field(exclude=True)

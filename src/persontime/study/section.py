@@ -138,6 +138,11 @@ def listed(value: Any) -> Any:
     return list(value) if isinstance(value, list | tuple | range) else [value]
 
 
+def by_own_names(match: Any) -> Any:
+    """Lets names stand for a table in which each is matched with itself."""
+    return {name: name for name in listed(match)} if isinstance(match, str | list | tuple) else match
+
+
 def _per(value: float) -> float:
     if not 1e-12 <= value <= 1e12:
         raise ValueError("should be from 1e-12 to 1e12, such as 1000 or 100000.")
@@ -154,3 +159,7 @@ Names = Annotated[list[str], BeforeValidator(listed, json_schema_input_type=list
 # A column's name, a SQL expression or a constant.
 Column = str | int | float | datetime | date
 Columns = Annotated[list[Column], BeforeValidator(listed, json_schema_input_type=list[Column] | Column)]
+# For each of the study's columns, the column of another table that it is matched with.
+Match = Annotated[
+    dict[str, Column], BeforeValidator(by_own_names, json_schema_input_type=dict[str, Column] | list[str] | str)
+]

@@ -11,8 +11,8 @@ import polars as pl
 
 from persontime.analyses.models.design_matrix import Category, Continuous, DesignMatrix
 from persontime.analyses.models.formula import Factor, Formula
-from persontime.analyses.shared.bands import as_year, listing, split_bands
 from persontime.analyses.shared.contrasts import Level, Levels
+from persontime.cohort.band_matching import as_year, listing, split_bands
 from persontime.cohort.cohort import Cohort
 from persontime.cohort.splits.bands import written
 from persontime.cohort.splits.split import Split

@@ -10,8 +10,8 @@ import polars as pl
 from persontime.analyses.models.design_matrix import Category, Coefficient
 from persontime.analyses.models.inference import Model
 from persontime.analyses.models.terms import Terms
-from persontime.analyses.shared.bands import listing
 from persontime.analyses.shared.grouping import grouped
+from persontime.cohort.band_matching import listing
 from persontime.cohort.tallies import TICKS
 from persontime.engine.arrays import Ints
 from persontime.notes import Note

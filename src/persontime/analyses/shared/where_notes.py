@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from functools import partial
 
-from persontime.analyses.shared.bands import listing
+from persontime.cohort.band_matching import listing
 from persontime.cohort.batch import Batch, Where
 from persontime.cohort.cohort import Cohort
 from persontime.cohort.tallies import Tallies, Totals

@@ -10,7 +10,7 @@ import numpy as np
 import polars as pl
 from pydantic import BeforeValidator
 
-from persontime.analyses.shared.bands import Axis, Band, as_date, column_bands, key, listing
+from persontime.cohort.band_matching import Axis, Band, as_date, column_bands, key, listing
 from persontime.cohort.cohort import Cohort
 from persontime.cohort.loading.amounts import NumericTable
 from persontime.cohort.splits.calendar import CalendarSplit
@@ -20,16 +20,12 @@ from persontime.engine.arrays import Floats
 from persontime.errors import StudyError, did_you_mean
 from persontime.notes import Note
 from persontime.sources import Field
-from persontime.study.section import Column, Per, listed
+from persontime.study.section import Column, Per, by_own_names
 from persontime.study.source import Location
 from persontime.units import Unit
 
 # Numbers from here on are taken for calendar years.
 _FIRST_YEAR = 1000
-
-
-def _by_own_names(match: Any) -> Any:
-    return {name: name for name in listed(match)} if isinstance(match, str | list | tuple) else match
 
 
 class ReferenceTable(Location):
@@ -42,7 +38,7 @@ class ReferenceTable(Location):
     unit: Unit = "years"
     """The unit of that person-time."""
     match: Annotated[
-        dict[str, str], BeforeValidator(_by_own_names, json_schema_input_type=dict[str, str] | list[str] | str)
+        dict[str, str], BeforeValidator(by_own_names, json_schema_input_type=dict[str, str] | list[str] | str)
     ] = {}
     """The table's column for each split: `{ age = "age", period = "year" }`, or a list where the names are the same."""
 

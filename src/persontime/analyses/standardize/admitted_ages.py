@@ -8,8 +8,8 @@ from typing import Any
 
 import polars as pl
 
-from persontime.analyses.shared.bands import Axis, Band, listing
 from persontime.analyses.standardize.merging import LEFT_OUT, Merged
+from persontime.cohort.band_matching import Axis, Band, listing
 from persontime.cohort.batch import Batch, Job, Where
 from persontime.cohort.cohort import Cohort
 from persontime.cohort.splits.scales import ScaleSplit

@@ -17,7 +17,6 @@ from persontime.analyses.findings import Findings
 from persontime.analyses.prevalence.analysis import Prevalence
 from persontime.analyses.prevalence.tables import PREVALENCE
 from persontime.analyses.prevalence.tally import AT, tally_prevalence
-from persontime.analyses.shared.bands import Band
 from persontime.analyses.shared.contrasts import Level, Levels, groups, measures_table
 from persontime.analyses.shared.sandwich import sandwich
 from persontime.analyses.shared.tables import COMPARISON
@@ -32,6 +31,7 @@ from persontime.analyses.standardize.admitted_ages import (
 from persontime.analyses.standardize.standards import OWN, SHIPPED, Alignment, StandardTable, weights_of
 from persontime.analyses.standardize.stratified import PROPORTION, RATE, StandardizedMeasure, Stratified
 from persontime.analyses.standardize.tables import PREVALENCE_COMPARISON, STANDARDIZED, STRATA
+from persontime.cohort.band_matching import Band
 from persontime.cohort.batch import Batch, Job, Where
 from persontime.cohort.cohort import Cohort
 from persontime.cohort.tallies import Totals

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from itertools import groupby, pairwise
 from typing import Any, NamedTuple
 
-from persontime.analyses.shared.bands import Axis, Band, key, listing
+from persontime.cohort.band_matching import Axis, Band, key, listing
 from persontime.cohort.splits.bands import written
 from persontime.errors import StudyError
 

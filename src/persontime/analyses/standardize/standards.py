@@ -8,9 +8,9 @@ from typing import Any, Self
 import numpy as np
 import polars as pl
 
-from persontime.analyses.shared.bands import Axis, Band, column_bands, listing, split_bands
 from persontime.analyses.standardize.admitted_ages import WEIGHT, cut_to_ages
 from persontime.analyses.standardize.merging import LEFT_OUT, Merged, merge
+from persontime.cohort.band_matching import Axis, Band, column_bands, listing, split_bands
 from persontime.cohort.cohort import Cohort
 from persontime.cohort.loading.amounts import NumericTable
 from persontime.cohort.splits.rebanded import rebanded

@@ -14,11 +14,11 @@ from persontime.analyses.contributions import Contributions, Tables
 from persontime.analyses.findings import Findings
 from persontime.analyses.rates.analysis import Rates
 from persontime.analyses.rates.tables import RATES
-from persontime.analyses.shared.bands import listing, split_bands
 from persontime.analyses.standardize.analysis import Standard, Standardize
 from persontime.analyses.standardize.tables import STANDARDIZED
 from persontime.analyses.trend.tables import AVERAGE, SEGMENT, TREND
 from persontime.analyses.trend.years import first_year
+from persontime.cohort.band_matching import listing, split_bands
 from persontime.cohort.batch import Job
 from persontime.cohort.cohort import Cohort
 from persontime.cohort.splits.calendar import CalendarSplit

@@ -4,7 +4,7 @@ import math
 from datetime import date
 from typing import Any
 
-from persontime.analyses.shared.bands import as_year
+from persontime.cohort.band_matching import as_year
 from persontime.cohort.levels import typed_range
 
 

@@ -11,10 +11,10 @@ from pydantic import AfterValidator, model_validator
 
 from persontime.analyses.models.formula import Formula
 from persontime.analyses.models.terms import Terms, is_category
-from persontime.analyses.shared.bands import listing
 from persontime.analyses.shared.contrasts import Level, Levels
 from persontime.analyses.shared.grouping import grouped
 from persontime.analyses.weights.section import WeightSection
+from persontime.cohort.band_matching import listing
 from persontime.cohort.batch import Batch
 from persontime.cohort.cohort import Cohort
 from persontime.cohort.individuals.listing import levels_at

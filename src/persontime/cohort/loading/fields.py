@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 
 from persontime.sources import Field
+from persontime.study.cells import Cases
 from persontime.study.covariates import Covariate
 from persontime.study.exposures import ValuesExposure
 from persontime.study.people import Persons
@@ -10,7 +11,7 @@ from persontime.study.records import Outcome, Records
 
 _TIMES = ("birth", "entry", "exit", "at", "start", "end")
 _NUMBERS = ("supply", "rate")
-IN_POPULATION = "population"
+IN_POPULATION, FOR_EACH = "population", "for_each"
 # How many days before its imputed date a birth may have been.
 IMPUTED_DAYS = "imputed_days"
 
@@ -32,6 +33,12 @@ def record_fields(section: Records) -> dict[str, Field]:
     if isinstance(section, Covariate) and section.code:
         fields["code"] = Field("text", section.code, "code")
     return fields
+
+
+def for_each_field(section: Outcome | Cases) -> Field:
+    """The field whose values are each an outcome."""
+    assert section.for_each is not None
+    return Field("level", section.for_each, FOR_EACH)
 
 
 def column_field(name: str) -> str:

@@ -8,14 +8,21 @@ from typing import Self
 
 import polars as pl
 
-from persontime.cohort.loading.fields import IN_POPULATION, fields_of, person_fields, record_fields
+from persontime.cohort.loading.fields import (
+    FOR_EACH,
+    IN_POPULATION,
+    fields_of,
+    for_each_field,
+    person_fields,
+    record_fields,
+)
 from persontime.cohort.loading.shared_reads import CovariateRead, SharedReads
 from persontime.errors import StudyError
 from persontime.sources import Field, Reader, SourceTable, reading
 from persontime.sources.names import column_named
 from persontime.study.covariates import Covariate
 from persontime.study.design import Design
-from persontime.study.records import Records
+from persontime.study.records import OutcomeOfValue, Records
 
 PERSONS = "persons"
 
@@ -34,7 +41,12 @@ class Input:
         """The rows, less those of a records source that say nothing happened."""
         for name in self.source.known_in_advance:
             column_named(name, self.table.columns, f"[{self.section}] known_in_advance", self.table.name)
-        rows = self.table.rows(self.source, self.section, self.fields)
+        if isinstance(self.source, OutcomeOfValue):
+            rows = self.table.rows(self.source, self.section, {**self.fields, FOR_EACH: for_each_field(self.source)})
+            own = pl.col(FOR_EACH).cast(pl.String).eq_missing(pl.lit(self.source.for_value, pl.String))
+            rows = rows.filter(own).drop(FOR_EACH, f"{FOR_EACH}.unreadable", strict=False)
+        else:
+            rows = self.table.rows(self.source, self.section, self.fields)
         moments = [name for key in ("at", "start") for name in fields_of(key, self.fields)]
         present = [name for name in rows.collect_schema() if name.removesuffix(".unreadable") in moments]
         return rows.filter(pl.any_horizontal(pl.col(present).is_not_null())) if present else rows

@@ -87,13 +87,13 @@ def as_date(year: float) -> date:
 
 def column_bands(values: Iterable[Any], key_path: str) -> dict[Any, Band]:
     """The bands of a column, in order. A number or a date holds to the next, and the last is open."""
-    ranges = sorted(((bounds, value) for value in values if (bounds := _range(value))), key=lambda pair: pair[0])
+    ranges = sorted(((bounds, value) for value in values if (bounds := value_range(value))), key=lambda pair: pair[0])
     # In 0-5, 5-10 and so on, the upper bounds are left out.
     shared = sum(high == after + 1 for ((_, high), _), ((after, _), _) in pairwise(ranges)) * 2 >= len(ranges)
     bands = {}
     for ((low, high), value), after in zip(ranges, [*ranges[1:], None], strict=False):
         following = after[0][0] if after else math.inf
-        if _is_bound(value):
+        if is_bound(value):
             high = following
         elif high == following + 1 or (shared and not after):
             high -= 1
@@ -112,7 +112,7 @@ def split_bands(split: Split, levels: Sequence[Any], cohort: Cohort, key_path: s
     # A band reaches to the next one in the table, even if `where` has left that out.
     known = cohort.levels(split.name) or levels
     bands = column_bands(known, key_path)
-    lows = [band.low for value, band in bands.items() if _is_bound(value)]
+    lows = [band.low for value, band in bands.items() if is_bound(value)]
     single = len(lows) > 1 and median(high - low for low, high in pairwise(lows)) <= 1
     if len(lows) == len(bands) and (single or not (cohort.tabulated or _look_like_bounds(lows))):
         # These are exact values or single years, so a gap between two of them belongs to neither.
@@ -140,7 +140,8 @@ def _bounds(split: Any, level: Any) -> tuple[float, float] | None:
     return position(start, -math.inf), position(stop, math.inf)
 
 
-def _range(value: Any) -> tuple[float, float] | None:
+def value_range(value: Any) -> tuple[float, float] | None:
+    """The range that a label stands for. A number or a date is a range of no width."""
     if isinstance(value, str):
         return typed_range(value)
     if value is None or isinstance(value, bool):
@@ -149,12 +150,13 @@ def _range(value: Any) -> tuple[float, float] | None:
     return low, low
 
 
-def _is_bound(value: Any) -> bool:
+def is_bound(value: Any) -> bool:
+    """Whether a value says at most where a band begins."""
     return not isinstance(value, str) or bool(_BARE_NUMBER.fullmatch(value))
 
 
 def _band_name(value: Any, high: float) -> str:
-    if not _is_bound(value):
+    if not is_bound(value):
         return str(value)
     if isinstance(value, date):
         return f"from {value}"
@@ -164,9 +166,9 @@ def _band_name(value: Any, high: float) -> str:
 def _are_bands(split: Split, levels: Sequence[Any], column: Sequence[Any]) -> bool:
     if split.banded or split.dtype.is_temporal():
         return True
-    if any(not _is_bound(value) and typed_range(value) for value in [*levels, *column]):
+    if any(not is_bound(value) and typed_range(value) for value in [*levels, *column]):
         return True
-    lows = sorted(bounds[0] for value in column if (bounds := _range(value)))
+    lows = sorted(bounds[0] for value in column if (bounds := value_range(value)))
     return bool(_MEASURED.search(split.name)) or _look_like_bounds(lows)
 
 

@@ -1,0 +1,1 @@
+"""Lists of cases over a table of the population."""
