@@ -6,6 +6,7 @@ from .analyses.bias.analysis import Bias as Bias
 from .analyses.compare.analysis import Compare as Compare
 from .analyses.compare_risks.analysis import CompareRisks as CompareRisks
 from .analyses.cox.analysis import Cox as Cox
+from .analyses.funnel.analysis import Funnel as Funnel
 from .analyses.nested_case_control.analysis import NestedCaseControl as NestedCaseControl
 from .analyses.outbreak.analysis import Outbreak as Outbreak
 from .analyses.poisson.analysis import Poisson as Poisson
@@ -16,6 +17,7 @@ from .analyses.risk.analysis import Risk as Risk
 from .analyses.smr.analysis import Smr as Smr
 from .analyses.standardize.analysis import Standardize as Standardize
 from .analyses.transitions.analysis import Transitions as Transitions
+from .analyses.trend.analysis import Trend as Trend
 from .analyses.weights.censoring import CensoringWeights as CensoringWeights
 from .analyses.weights.column import ColumnWeights as ColumnWeights
 from .analyses.weights.matching import MatchingWeights as MatchingWeights
@@ -30,7 +32,9 @@ from .api.running import run as run
 from .api.shortcut import rates as rates
 from .api.simulating import simulate as simulate
 from .errors import StudyError as StudyError
+from .study.cells import Cases as Cases
 from .study.cells import Cells as Cells
+from .study.cells import NotAtRisk as NotAtRisk
 from .study.covariates import Covariate as Covariate
 from .study.covariates import Exclusion as Exclusion
 from .study.disclosure import Disclosure as Disclosure

@@ -2,16 +2,7 @@ import runpy
 
 import pytest
 
-PATTERNS = [
-    "cases/*",
-    "fault-cases/*",
-    "design-cases/fatty-liver",
-    "design-cases/heart-catheter",
-    "design-cases/sick-drop-out",
-    "design-cases/rotterdam-cox",
-    "design-cases/claims-definitions*",
-    "file-cases/*",
-]
+PATTERNS = ["cases/*", "fault-cases/*", "design-cases/*", "file-cases/*"]
 
 
 @pytest.mark.parametrize("pattern", PATTERNS)

@@ -42,10 +42,15 @@ def _files_of(example: Path) -> dict[str, bytes]:
     files = _read(example)
     if _SIMULATION not in files:
         return files
+    from persontime.simulation import examples
     from persontime.simulation.files import Simulation
 
+    settings = tomllib.loads(files.pop(_SIMULATION).decode())
+    if "example" in settings:
+        tables = getattr(examples, settings.pop("example"))(**settings)
+        return {f"{name}.csv": table.write_csv().encode() for name, table in tables.items()} | files
     with TemporaryDirectory() as scratch:
-        Simulation(**tomllib.loads(files.pop(_SIMULATION).decode())).write(Path(scratch))
+        Simulation(**settings).write(Path(scratch))
         return _read(Path(scratch)) | files
 
 

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 Role = Literal["levels", "labels", "words", "moments", "elapsed", "counts", "times", "estimates", "p_values"]
 Plot = Literal[
     "flow", "cumulative_incidence", "states", "epidemic_curve", "lexis", "trend", "forest",
-    "balance", "overlap", "proportional_hazards",
+    "balance", "overlap", "proportional_hazards", "joinpoints", "funnel",
 ]  # fmt: skip
 # The plots that suit any measure. Which of them can be drawn depends on a table's splits.
 GENERAL_PLOTS: tuple[Plot, ...] = ("lexis", "trend", "forest")

@@ -14,7 +14,7 @@ from persontime.analyses.cox.rows import EventTimes, Passes, RowMaker
 from persontime.analyses.cox.sums import RowSums
 from persontime.analyses.cox.survey import ROWS
 from persontime.analyses.models.design_matrix import Coefficient
-from persontime.analyses.shared.bands import listing
+from persontime.cohort.band_matching import listing
 from persontime.cohort.cohort import Cohort
 from persontime.stats.estimate import Estimate, Test
 

@@ -10,9 +10,9 @@ import polars as pl
 from persontime.analyses.models.design_matrix import Category, Coefficient
 from persontime.analyses.models.inference import Model
 from persontime.analyses.models.terms import Terms
-from persontime.analyses.shared.bands import listing
 from persontime.analyses.shared.grouping import grouped
 from persontime.analyses.shared.weighted import WEIGHTED_EVENTS, WEIGHTED_TICKS, WEIGHTED_TIME
+from persontime.cohort.band_matching import listing
 from persontime.cohort.tallies import TICKS
 from persontime.engine.arrays import Ints
 from persontime.notes import Note

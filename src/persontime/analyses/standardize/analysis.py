@@ -17,7 +17,6 @@ from persontime.analyses.findings import Findings
 from persontime.analyses.prevalence.analysis import Prevalence
 from persontime.analyses.prevalence.tables import PREVALENCE
 from persontime.analyses.prevalence.tally import AT, tally_prevalence
-from persontime.analyses.shared.bands import Band
 from persontime.analyses.shared.contrasts import Level, Levels, groups, measures_table
 from persontime.analyses.shared.ratios import GivesRatios
 from persontime.analyses.shared.sandwich import sandwich
@@ -33,10 +32,12 @@ from persontime.analyses.standardize.admitted_ages import (
 from persontime.analyses.standardize.standards import OWN, SHIPPED, Alignment, StandardTable, weights_of
 from persontime.analyses.standardize.stratified import PROPORTION, RATE, StandardizedMeasure, Stratified
 from persontime.analyses.standardize.tables import PREVALENCE_COMPARISON, STANDARDIZED, STRATA
+from persontime.cohort.band_matching import Band
 from persontime.cohort.batch import Batch, Job, Where
 from persontime.cohort.cohort import Cohort
 from persontime.cohort.tallies import Totals
 from persontime.errors import did_you_mean
+from persontime.stats.arrays import divide
 from persontime.stats.estimate import UNKNOWN, Estimate
 from persontime.stats.standardized import StandardizedMethod, WeightedProportions, WeightedRates
 from persontime.study.mistakes import KeyMistake
@@ -187,6 +188,17 @@ class Standardize(GivesRatios):
             tables, cohort, key_path, [*cohort.named(self._rows), *(coarser or over)], only
         )
         return Contributions([partial(_also_as_strata, job)], list(tables))
+
+    def poisson_precision(self, totals: Totals, cohort: Cohort, key_path: str) -> pl.Series:
+        """For each row of the main table, the square of its rate over the Poisson variance."""
+        tallies = [totals[outcome] for outcome in self.outcomes(cohort, key_path)]
+        alignment, found = self._alignment(tallies, cohort, key_path), []
+        for cells in tallies:
+            table = Stratified.of(self.timed(cells, cohort), self._rows, alignment, RATE, key_path)
+            rates = WeightedRates.of(table.above, table.below, table.strata.weights, "fay_feuer", self.confidence)
+            rows = table.rows.with_columns(_weight=pl.Series(divide(rates.value**2, rates.variance)))
+            found.append(cohort.arranged(rows, self._rows)["_weight"])
+        return pl.concat(found)
 
     @property
     def _rows(self) -> list[str]:

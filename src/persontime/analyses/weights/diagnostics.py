@@ -11,9 +11,9 @@ from persontime.analyses.baseline.description import described
 from persontime.analyses.baseline.entrants import Entrants, Variable, entrants_by_person
 from persontime.analyses.contributions import CELLS, Parts, PartsJob, labeled, level_words
 from persontime.analyses.models.formula import Factor
-from persontime.analyses.shared.bands import listing
 from persontime.analyses.shared.contrasts import Levels
 from persontime.analyses.weights.tables import BALANCE, OVERLAP, SPREAD
+from persontime.cohort.band_matching import listing
 from persontime.cohort.batch import Batch
 from persontime.cohort.cohort import Cohort
 from persontime.cohort.individuals.listing import levels_at

@@ -12,7 +12,6 @@ from pydantic import model_validator
 from persontime.analyses.contributions import PartsJob
 from persontime.analyses.models.formula import Factor, Formula, FormulaText
 from persontime.analyses.models.terms import Terms, is_category
-from persontime.analyses.shared.bands import listing
 from persontime.analyses.shared.contrasts import Level, Levels
 from persontime.analyses.shared.grouping import grouped
 from persontime.analyses.shared.prevalent import prevalent_notes, tally_prevalent
@@ -25,6 +24,7 @@ from persontime.analyses.weights.diagnostics import (
     spread_table,
 )
 from persontime.analyses.weights.section import FittedWeight, WeightSection
+from persontime.cohort.band_matching import listing
 from persontime.cohort.batch import Batch
 from persontime.cohort.cohort import Cohort
 from persontime.cohort.individuals.listing import levels_at

@@ -84,6 +84,15 @@ def as_year(day: date) -> float:
     return day.year + (day.timetuple().tm_yday - 1) / (365 + calendar.isleap(day.year))
 
 
+def first_year(level: Any) -> float:
+    """The year, with any fraction, in which a level begins. NaN for one that is no year, date or period."""
+    if isinstance(level, str):
+        return (typed_range(level) or [math.nan])[0]
+    if isinstance(level, date):
+        return as_year(level)
+    return math.nan if level is None or isinstance(level, bool) else float(level)
+
+
 def as_date(year: float) -> date:
     """The reverse of `as_year`."""
     return date(int(year), 1, 1) + timedelta(round(year % 1 * (365 + calendar.isleap(int(year)))))
@@ -92,7 +101,7 @@ def as_date(year: float) -> date:
 def column_bands(values: Iterable[Any], key_path: str) -> dict[Any, Band]:
     """The bands of a column, in order. A number or a date holds to the next, and the last is open."""
     values = list(values)
-    ranges = sorted(((bounds, value) for value in values if (bounds := _range(value))), key=lambda pair: pair[0])
+    ranges = sorted(((bounds, value) for value in values if (bounds := value_range(value))), key=lambda pair: pair[0])
     if ranges and (top := ranges[-1][0][1]) < math.inf:
         ranges += [((top, math.inf), value) for value in values if value in _OPEN_ENDED]
     # In 0-5, 5-10 and so on, the upper bounds are left out.
@@ -100,7 +109,7 @@ def column_bands(values: Iterable[Any], key_path: str) -> dict[Any, Band]:
     bands = {}
     for ((low, high), value), after in zip(ranges, [*ranges[1:], None], strict=False):
         following = after[0][0] if after else math.inf
-        if _is_bound(value):
+        if is_bound(value):
             high = following
         elif high == following + 1 or (shared and not after):
             high -= 1
@@ -119,7 +128,7 @@ def split_bands(split: Split, levels: Sequence[Any], cohort: Cohort, key_path: s
     # A band reaches to the next one in the table, even if `where` has left that out.
     known = cohort.levels(split.name) or levels
     bands = column_bands(known, key_path)
-    lows = [band.low for value, band in bands.items() if _is_bound(value)]
+    lows = [band.low for value, band in bands.items() if is_bound(value)]
     single = len(lows) > 1 and median(high - low for low, high in pairwise(lows)) <= 1
     if len(lows) == len(bands) and (single or not (cohort.tabulated or _look_like_bounds(lows))):
         # These are exact values or single years, so a gap between two of them belongs to neither.
@@ -147,7 +156,8 @@ def _bounds(split: Any, level: Any) -> tuple[float, float] | None:
     return position(start, -math.inf), position(stop, math.inf)
 
 
-def _range(value: Any) -> tuple[float, float] | None:
+def value_range(value: Any) -> tuple[float, float] | None:
+    """The range that a label stands for. A number or a date is a range of no width."""
     if isinstance(value, str):
         return typed_range(value)
     if value is None or isinstance(value, bool):
@@ -156,12 +166,13 @@ def _range(value: Any) -> tuple[float, float] | None:
     return low, low
 
 
-def _is_bound(value: Any) -> bool:
+def is_bound(value: Any) -> bool:
+    """Whether a value says at most where a band begins."""
     return not isinstance(value, str) or bool(_BARE_NUMBER.fullmatch(value))
 
 
 def _band_name(value: Any, high: float) -> str:
-    if not _is_bound(value):
+    if not is_bound(value):
         return str(value)
     if isinstance(value, date):
         return f"from {value}"
@@ -173,9 +184,9 @@ def _are_bands(split: Split, levels: Sequence[Any], column: Sequence[Any]) -> bo
         return True
     if any(_CAUSE.match(str(value)) for value in [*levels, *column]):
         return False
-    if any(not _is_bound(value) and typed_range(value) for value in [*levels, *column]):
+    if any(not is_bound(value) and typed_range(value) for value in [*levels, *column]):
         return True
-    lows = sorted(bounds[0] for value in column if (bounds := _range(value)))
+    lows = sorted(bounds[0] for value in column if (bounds := value_range(value)))
     return bool(_MEASURED.search(split.name)) or _look_like_bounds(lows)
 
 
