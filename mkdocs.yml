@@ -51,6 +51,7 @@ nav:
       - reference/expressions.md
       - reference/databases.md
       - reference/cells.md
+      - reference/census.md
       - reference/invalid-records.md
       - reference/simulate.md
   - Who is at risk:
@@ -81,6 +82,7 @@ nav:
       - reference/trend.md
       - reference/funnel.md
       - reference/poisson.md
+      - reference/cox.md
       - reference/weights.md
       - reference/bias.md
       - reference/risk.md

@@ -7,6 +7,7 @@ import json
 from pathlib import Path
 
 import polars as pl
+from support import weighted_cohort
 from support.studies import counted, wide
 
 import persontime
@@ -15,13 +16,14 @@ from persontime import calc
 TESTS = Path(__file__).parents[1]
 ADJUSTED = TESTS / "analyses" / "adjusted"
 EXAMPLES = Path(persontime.__file__).parent / "examples"
-COUNTS, REPEATED, CURVES, MODELS = (
+COUNTS, REPEATED, CURVES, MODELS, COX = (
     json.loads((TESTS / name).read_text(encoding="utf-8"))
     for name in (
         "stats/comparisons.json",
         "analyses/compare_cohort.json",
         "analyses/risks.json",
         "analyses/adjusted/answers.json",
+        "analyses/cox/answers.json",
     )
 )
 LIMITS = ("lower", "upper")
@@ -51,6 +53,10 @@ def persons_a_group(**design):
 
 def newcombe():
     return calc.compare_risks(cases=56, persons=70, reference_cases=48, reference_persons=80).risk_difference
+
+
+def cox(weights):
+    return weighted_cohort.run(weights, kind="cox", formula="treated + ill + years")
 
 
 def doctors():
@@ -200,6 +206,20 @@ RECORDED = {
     "Mantel-Haenszel odds ratio": lambda: pooled_risks("odds_ratio"),
     "Probability of being in a state": occupation,
     "Case-control odds ratio from whole risk sets": whole_risk_sets,
+    "Cox model with a changing exposure": lambda: (first(cox(None)["a"], term="ill"), COX["efron"][3:6]),
+    "Weighted Cox model, robust limits": lambda: (first(cox("ate")["a"]), COX["weighted"][:3]),
+    "Chi-squared for proportional hazards": lambda: (
+        cox(None)["a_tests"]["statistic"][-1:],
+        COX["proportional_hazards"][-1:],
+    ),
+    "Rate ratio after propensity matching": lambda: (
+        first(weighted_cohort.run("pairs", kind="compare", exposure="treated")["a"]),
+        weighted_cohort.R["pairs rate_ratio"],
+    ),
+    "Risk weighted for treatment and censoring": lambda: (
+        first(weighted_cohort.run("both", "censor", kind="risk", by="treated", times=50)["a"], ("risk", *LIMITS)),
+        weighted_cohort.R["both kaplan_meier"],
+    ),
 }
 
 AT_RISK = ("ledger.some", ("events", "person_time"), {"rule": "at_risk"})

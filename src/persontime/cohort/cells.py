@@ -19,7 +19,7 @@ from persontime.cohort.tallies import COPIES, PERSON, TICKS, Tallies, Tally, add
 from persontime.cohort.timeline import Timeline
 from persontime.errors import StudyError
 from persontime.notes import Note
-from persontime.sources import Field, Reader
+from persontime.sources import Field, Reader, SourceTable
 from persontime.study.cells import Cells
 from persontime.study.design import Design
 from persontime.study.time import Time

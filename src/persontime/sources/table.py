@@ -93,7 +93,7 @@ class SourceTable:
 
     def sums(self, rows: pl.LazyFrame, keys: Sequence[str], amount: pl.Expr) -> pl.DataFrame:
         """For each combination of keys among some rows, the sum `amount` and the first `row`, in bounded memory."""
-        groups = list(keys) or [pl.col("row").is_null().alias("all")]
+        groups = [pl.col(key) for key in keys] or [pl.col("row").is_null().alias("all")]
         parts = self._columns.cells.collect(rows.group_by(groups).agg(amount.sum().alias("amount"), pl.min("row")))
         # A cluster answers for each chunk.
         total = parts.group_by(groups).agg(pl.sum("amount"), pl.min("row"))

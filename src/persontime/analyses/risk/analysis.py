@@ -22,8 +22,16 @@ from persontime.analyses.follow_up.steps import (
 from persontime.analyses.follow_up.tally import FollowUp, risks_by_person
 from persontime.analyses.follow_up.weighted_curves import Weighting, with_weights
 from persontime.analyses.risk.tables import CURVE, LOSSES, RISK, SUMMARIES
-from persontime.analyses.shared.shares import SHARE_LIMITS, refuse_cells, share_table
+from persontime.analyses.shared.shares import (
+    SHARE_LIMITS,
+    refuse_cells,
+    refuse_person_keys,
+    share_table,
+    tally_tabulated,
+    with_shares,
+)
 from persontime.analyses.shared.weighted import Weighable
+from persontime.cohort.batch import Job
 from persontime.cohort.cohort import Cohort
 from persontime.cohort.splits.scales import ScaleSplit
 from persontime.cohort.tallies import Totals
@@ -34,6 +42,7 @@ from persontime.study.scales import SinceScale
 from persontime.tables.shape import Shape
 from persontime.tables.table import ResultTable
 
+_PERSONS = "persons_at_risk"
 USE_AALEN_JOHANSEN = 'Use method = "aalen_johansen", or an earlier time.'
 
 
@@ -69,8 +78,15 @@ class Risk(Weighable):
             raise KeyMistake("times", f"holds {min(self.times):g}, which is before start. Remove it.")
         return self
 
-    def job(self, cohort: Cohort, key_path: str) -> FollowUp:
-        refuse_cells(cohort, key_path, 'For events over persons, use kind = "prevalence" or "compare_risks".')
+    def job(self, cohort: Cohort, key_path: str) -> Job:
+        if not (cohort.tabulated and self.method == "proportion"):
+            return self._follow_up(cohort, key_path)
+        refuse_person_keys(self, ["times", "start", "scale"], key_path)
+        outcomes, where = self.outcomes(cohort, key_path), self.condition(cohort, key_path)
+        return partial(tally_tabulated, outcomes, cohort.named(self.by), where, "events", _PERSONS, key_path)
+
+    def _follow_up(self, cohort: Cohort, key_path: str) -> FollowUp:
+        refuse_cells(cohort, key_path, 'For events over persons, set method = "proportion".')
         where, start = self.condition(cohort, key_path), ticks_of(self.start, self.unit, cohort.timeline)
         treated = censors_on_treatment(cohort, self.by, where, key_path)
         groupings, closed = {"by": cohort.named(self.by)}, self.method == "proportion"
@@ -81,8 +97,10 @@ class Risk(Weighable):
 
     def estimate(self, totals: Totals, cohort: Cohort, key_path: str) -> Findings:
         limits = self.ci_method or ("wilson" if self.method == "proportion" else LOG_LOG)
+        if cohort.tabulated:
+            return self._of_cells(totals, limits, cohort)
         settings = (self.by, self.times and sorted(set(self.times)), self.unit, limits, self.confidence, self.start)
-        weighting = Weighting(self.job(cohort, key_path), "by", totals) if self.weights else None
+        weighting = Weighting(self._follow_up(cohort, key_path), "by", totals) if self.weights else None
         found = [
             CohortRisks(cohort, outcome, total_steps(totals, f"by/{outcome}", self.by), *settings, weighting)
             for outcome in self.outcomes(cohort, key_path)
@@ -108,13 +126,24 @@ class Risk(Weighable):
         method = risk_method(found) + start * bool(self.start) + self.weighting
         return Findings(risk, method, extras, notes)
 
+    def _of_cells(self, totals: Totals, limits: str, cohort: Cohort) -> Findings:
+        counts = {name: cells.filter(pl.col(_PERSONS) > 0) for name, cells in totals.items()}
+        frame = stacked(
+            {n: cohort.arranged(cells.select(*self.by, _PERSONS, "events"), self.by) for n, cells in counts.items()}
+        )
+        frame = with_shares(frame, "events", _PERSONS, "risk", limits, self.confidence)
+        table = share_table(self, frame, RISK, f"Risk in one period of the table, as a proportion, with {self.limits}")
+        return Findings(table, f"Risks are events over the population of each period, with {SHARE_LIMITS[limits]}.")
+
     def contributions(self, tables: Tables, cohort: Cohort, key_path: str) -> Contributions:
+        if cohort.tabulated:
+            return Contributions([self.time_at_risk(cohort, key_path, self.by)], ci_method=self.ci_method)
         scale = cohort.timeline.scale_length(self.unit)
         times = {
             time: ticks_of(time, self.unit, cohort.timeline) if self.times else round(time * scale)
             for time in tables[RISK].frame["time"].unique()
         }
-        job = partial(risks_by_person, self.job(cohort, key_path), cohort.named(self.by), times, CELLS)
+        job = partial(risks_by_person, self._follow_up(cohort, key_path), cohort.named(self.by), times, CELLS)
         return Contributions([job], () if self.method == "proportion" else [RISK], self.ci_method)
 
     def _origin(self, cohort: Cohort, key_path: str) -> ScaleSplit | str:

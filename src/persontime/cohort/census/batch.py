@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 
 import polars as pl
 
@@ -112,7 +113,7 @@ class CensusBatch(Countable):
         totals = list(self.totals(outcome).items())
         return {
             rule: (before[0] - after[0], None if before[1] is None or after[1] is None else before[1] - after[1])
-            for (_, before), (rule, after) in zip(totals, totals[1:], strict=False)
+            for (_, before), (rule, after) in pairwise(totals)
         }
 
     def _first_other(self, outcome: str) -> int:

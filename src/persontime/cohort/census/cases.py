@@ -82,13 +82,8 @@ class CaseList:
             for name, fits in self._fits.items():
                 if (lost := fits.filter(pl.col("levels").list.len() == 0).sort("value", nulls_last=True)).height:
                     values = ("(empty)" if value is None else str(value) for value in lost["value"].cast(pl.String))
-                    parts += [
-                        f" No row has the {name} of ",
-                        int(lost["amount"].sum()),
-                        ": ",
-                        Private(listing(values)),
-                        ".",
-                    ]
+                    count, shown = int(lost["amount"].sum()), Private(listing(values))
+                    parts += [f" Cases whose {name} has no row: ", count, " (", shown, ")."]
             if len(parts) == 4:
                 parts.append(" Each of their values has a row, but not their combination.")
             parts += [" The first is at ", Private(self.table.locate(min(row for _, row in unmatched))), "."]
@@ -196,9 +191,8 @@ class CaseList:
         if (twice := found.filter(pl.col(_GROUP).is_duplicated()).sort(_GROUP, _LINE)).height:
             one, other = (self.census.table.locate(row) for row in twice[_LINE][:2])
             rows = f"two rows made from {one}" if one == other else f"two rows: {one} and {other}"
-            raise StudyError(
-                f"[{self.section}] match: the case at {self.table.locate(twice['row'][0])} fits {rows}.\n{self._one_row}"
-            )
+            case = self.table.locate(twice["row"][0])
+            raise StudyError(f"[{self.section}] match: the case at {case} fits {rows}.\n{self._one_row}")
         return found.select(_GROUP, PERSON)
 
     def _on_levels_without_cases(self, name: str, holding: Holding) -> Iterator[Note]:

@@ -156,8 +156,8 @@ class CensusCohort(Cohort):
             yield name, UNMATCHED, 0, 0.0, unmatched, None
         for rule, (ticks, persons) in batch.removed(name).items():
             yield name, rule, persons, float(ticks), 0, left[rule][1]
-        for events, ticks, persons in batch.tally_outcome(name, ()).frame.rows() or [(0, 0, persons)]:
-            yield name, "at_risk", persons, float(ticks), events, persons
+        events, ticks, persons = next(batch.tally_outcome(name, ()).frame.iter_rows(), (0, 0, persons))
+        yield name, "at_risk", persons, float(ticks), events, persons
 
     def _on_splits_of_cases(self, uses: Sequence[SplitUse]) -> Iterator[Note]:
         for shown, _ in uses:

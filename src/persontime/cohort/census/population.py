@@ -3,6 +3,7 @@
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
+from itertools import pairwise
 from typing import Self
 
 import polars as pl
@@ -58,7 +59,11 @@ class Census:
         persons = pl.lit(None, pl.Float64) if section.population is None else amount
         if section.counted_on or section.interpolate or section.every:
             year = pl.col(column_field(section.year)).cast(pl.String).cast(pl.Float64, strict=False)
-            read.refuse(column_field(section.year), ~year.is_in(range(*_YEARS)).fill_null(False), "is not a year")
+            read.refuse(
+                column_field(section.year),
+                ~(year.is_between(*_YEARS) & (year % 1 == 0)).fill_null(False),
+                "is not a year",
+            )
             read.rows = read.rows.with_columns(year.cast(pl.Int64))
         cells = read.rows.select(*map(column_field, columns), time=time, persons=persons, row="row")
         if section.counted_on or section.interpolate:
@@ -205,4 +210,4 @@ def _periods(year: int, every: str) -> list[tuple[date, float]]:
         first, stop = (date.fromisocalendar(each, 1, 1) for each in (year, year + 1))
         return [(first + timedelta(day), float(7 / DAYS_IN["years"])) for day in range(0, (stop - first).days, 7)]
     starts = [date(year + month // 12, month % 12 + 1, 1) for month in range(13)]
-    return [(start, (stop - start) / (starts[-1] - starts[0])) for start, stop in zip(starts, starts[1:], strict=False)]
+    return [(start, (stop - start) / (starts[-1] - starts[0])) for start, stop in pairwise(starts)]

@@ -121,12 +121,13 @@ class _Search:
     def _paths(self, joinpoints: int) -> Iterator[_Paths]:
         """All paths from the first observation through so many joinpoints, in the order of their last."""
         if not joinpoints:
-            yield _Paths(np.zeros((1, 1), np.int16), *(self.weights[:1] * self.y[0] ** power for power in range(3)))
+            a, b, c = (self.weights[:1] * self.y[0] ** power for power in range(3))
+            yield _Paths(np.zeros((1, 1), np.int16), a, b, c)
             return
         shorter = _Paths(*map(np.concatenate, zip(*self._paths(joinpoints - 1), strict=True)))
         for place in range((_BETWEEN + 1) * joinpoints - 1, len(self.x) - _BETWEEN):
             count = np.searchsorted(shorter.places[:, -1], place - _BETWEEN) if joinpoints > 1 else 1
-            before = _Paths(*(each[:count] for each in shorter))
+            before = _Paths._make(each[:count] for each in shorter)
             yield _Paths(np.c_[before.places, np.full(count, place, np.int16)], *self._continued(before, place))
 
     def _continued(self, paths: _Paths, end: int) -> tuple[Floats, Floats, Floats]:
