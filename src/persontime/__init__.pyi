@@ -14,6 +14,7 @@ from .analyses.prevalence.analysis import Prevalence as Prevalence
 from .analyses.rates.analysis import Rates as Rates
 from .analyses.registry import Study as Study
 from .analyses.risk.analysis import Risk as Risk
+from .analyses.self_controlled.analysis import SelfControlled as SelfControlled
 from .analyses.smr.analysis import Smr as Smr
 from .analyses.standardize.analysis import Standardize as Standardize
 from .analyses.transitions.analysis import Transitions as Transitions
@@ -44,6 +45,9 @@ from .study.exposures import PeriodsExposure as PeriodsExposure
 from .study.exposures import States as States
 from .study.exposures import TreatmentExposure as TreatmentExposure
 from .study.exposures import ValuesExposure as ValuesExposure
+from .study.exposures import WindowsExposure as WindowsExposure
+from .study.members import EachEvent as EachEvent
+from .study.members import Matched as Matched
 from .study.people import NewUsers as NewUsers
 from .study.people import Persons as Persons
 from .study.people import Population as Population
@@ -54,6 +58,7 @@ from .study.records import Periods as Periods
 from .study.records import PeriodsRule as PeriodsRule
 from .study.scales import AgeScale as AgeScale
 from .study.scales import CalendarScale as CalendarScale
+from .study.scales import SeasonScale as SeasonScale
 from .study.scales import SinceScale as SinceScale
 from .study.source import Omop as Omop
 from .study.time import Time as Time

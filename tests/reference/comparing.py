@@ -55,6 +55,10 @@ def assert_agreement(drawn):
     for (name,), rows in result.ledger.drop_nulls("persons_left").group_by("outcome"):
         order = rows["rule"].to_list()
         assert rows["persons_left"].to_list() == [expected.persons_left(name, order, rule) for rule in order]
+    assert_same_cells(drawn, result, expected)
+
+
+def assert_same_cells(drawn, result, expected):
     for name, analysis in drawn.study["analyses"].items():
         if analysis["kind"] == "risk":
             assert risk_rows(result, name, analysis["by"]) == risks(expected, analysis), name

@@ -1,11 +1,13 @@
 """The reading of each split of one person, at each moment."""
 
 import math
+from calendar import month_abbr
 from collections import Counter
 from fractions import Fraction
 from statistics import mean
 
 from reference.days import runs
+from reference.definitions import offset
 from reference.periods import doses, kept_and_set_aside
 from reference.splits import Age, Banded, Dates, Split
 
@@ -85,6 +87,37 @@ def values(person, exposure):
     return Banded(by_day(value), exposure, below=-math.inf) if "breaks" in exposure else Split(by_day(value))
 
 
+def windows(person, exposure):
+    calendar, events = person.calendar, sorted(set(person.moments(exposure)))
+    edges = {name: [offset(calendar, edge, 0) for edge in window] for name, window in exposure["windows"].items()}
+
+    def level(day):
+        holding = [
+            (low >= 0, dose if low >= 0 else -dose, name)
+            for dose, event in enumerate(events, start=1)
+            for name, (low, high) in edges.items()
+            if event + low <= day < calendar.after(event + high)
+        ]
+        if not holding:
+            return "baseline"
+        _, dose, name = max(holding)
+        if "doses" not in exposure:
+            return name
+        return f"{name}_{abs(dose) if abs(dose) <= exposure['doses'] else 'later'}"
+
+    return Split(by_day(level))
+
+
+def season(person, scale):
+    def level(day):
+        today, breaks = person.calendar.date(day).month, scale.get("breaks", range(1, 13))
+        first = max((month for month in breaks if month <= today), default=breaks[-1])
+        last = min((month for month in breaks if month > today), default=breaks[0]) - 1 or 12
+        return month_abbr[first] + f" to {month_abbr[last]}" * (first != last)
+
+    return Split(by_day(level))
+
+
 def cumulative(person, exposure):
     time, exposed = person.calendar, person.days(exposure)
     taken = doses(exposure, person.rows(exposure), time) if "rate" in exposure else Counter(exposed)
@@ -117,7 +150,9 @@ def treatment(person, exposure):
     return Split(by_day(follow[exposure["follow"]]))
 
 
-KINDS = {kind.__name__: kind for kind in (age, since, calendar, periods, values, cumulative, treatment)}
+KINDS = {
+    kind.__name__: kind for kind in (age, since, calendar, periods, season, values, windows, cumulative, treatment)
+}
 
 
 def split_of(person, name):

@@ -17,8 +17,9 @@ from persontime.cohort.timeline import Timeline
 from persontime.engine.clocks import Clock
 from persontime.engine.outcomes import OutcomeFollowUp
 from persontime.study.source import Source
-from reference.comparing import assert_agreement
+from reference.comparing import assert_agreement, assert_same_cells, with_frames
 from reference.drawing.definitions import DrawingWithDefinitions
+from reference.drawing.designs import DrawingWithMembers, DrawingWithWindows
 from reference.drawing.records import NUMBERINGS
 from reference.drawing.study import (
     Drawing,
@@ -65,6 +66,16 @@ def test_defined_events_covariates_and_exclusions_agree_with_the_reference(drawn
     assert_agreement(drawn)
 
 
+@for_drawn_studies(24, DrawingWithWindows)
+def test_risk_windows_and_seasons_agree_with_the_reference(drawn):
+    assert_agreement(drawn)
+
+
+@for_drawn_studies(48, DrawingWithMembers)
+def test_matched_sets_and_follow_up_after_each_event_agree_with_the_reference(drawn):
+    assert_same_cells(drawn, persontime.run(with_frames(drawn.study)), drawn.reference())
+
+
 def test_the_reference_imports_nothing_from_the_product():
     for name in (
         "days",
@@ -77,6 +88,7 @@ def test_the_reference_imports_nothing_from_the_product():
         "tables",
         "risks",
         "definitions",
+        "members",
     ):
         nodes = list(ast.walk(ast.parse(Path(__file__).with_name(f"{name}.py").read_text(encoding="utf-8"))))
         imported = [node.module for node in nodes if isinstance(node, ast.ImportFrom)]

@@ -49,6 +49,20 @@ absorbing = ["dead"]
 to.treated = { file = "fills.parquet", at = "filled" }
 to.dead = { file = "deaths.parquet", at = "died" }
 
+[exposures.refill]
+kind = "windows"
+file = "fills.parquet"
+at = "filled"
+windows.soon = ["0 days", "20 days"]
+
+[scales.period]
+kind = "calendar"
+every = 1
+
+[scales.season]
+kind = "season"
+breaks = [4, 10]
+
 [weights]
 alike = { exposure = "sex", formula = "entry_age" }
 pairs = { kind = "matching", exposure = "sex", formula = "entry_age" }
@@ -69,6 +83,9 @@ risk = { kind = "risk", outcome = "bleed", by = ["sex"], times = [1, 2] }
 risks = { kind = "compare_risks", outcome = "bleed", exposure = "sex", time = 1 }
 prevalence = { kind = "prevalence", every = "1 years" }
 moves = { kind = "transitions", states = "care" }
+series = { kind = "self_controlled", outcome = "visit", formula = "refill + season" }
+trend = { kind = "trend", outcome = "visit", along = "period" }
+units = { kind = "funnel", outcome = "bleed", among = "supply" }
 bias = { kind = "bias", outcome = "bleed", exposure = "drug_a" }
 adherence = { kind = "adherence", exposure = "drug_a" }
 table_1 = { kind = "baseline", exposure = "sex", variables = ["age", "drug_a", "id"] }
@@ -97,6 +114,16 @@ def with_sources(study, source):
     return changed(tomllib.loads(study.read_text()))
 
 
+def with_members(keys, design):
+    """The study as a dict, as a matched cohort or with a follow-up after each diagnosis."""
+    sections = {
+        "matched": {"exposure": "drug_a", "comparators": 2, "match": ["sex", "charlson"]},
+        "each_event": {"events": "diagnosis", "length": "1 year"},
+    }
+    analyses = {name: each for name, each in keys["analyses"].items() if "weights" not in each}
+    return keys | {"population": {design: sections[design]}, "analyses": analyses, "weights": {}}
+
+
 def protected(study, monkeypatch):
     """The study under `[disclosure]`, which is made to sweep a sample first as it does for a large one."""
     monkeypatch.setattr("persontime.disclosure.atoms._LEAST_SAMPLE", 1)
@@ -106,11 +133,11 @@ def protected(study, monkeypatch):
     return keys | {"analyses": analyses, "weights": {}, "disclosure": {}}
 
 
-def assert_identical(found, wanted):
-    """The same notes, and the same tables: to the last bit, or with weights to the ninth digit."""
+def assert_identical(found, wanted, rounded=()):
+    """The same notes, and the same tables: to the last bit, or to the ninth digit if weighted or named in `rounded`."""
     assert list(found) == list(wanted)
     for name in wanted:
-        if name.startswith(("weighted", "alike", "pairs", "staying")):
+        if name.startswith(("weighted", "alike", "pairs", "staying", *rounded)):
             assert_frame_equal(found[name], wanted[name], rel_tol=1e-9, abs_tol=1e-12)
         else:
             assert found[name].write_csv() == wanted[name].write_csv(), name

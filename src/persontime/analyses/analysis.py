@@ -26,7 +26,7 @@ from persontime.units import Unit, per_person_time
 # The working columns of analyses, and what Polars takes for a pattern of columns.
 _RESERVED = re.compile(
     r"_(at_risk|cell|competing|copies|entered|events|everyone|group|left|lost|new|paused|planned|row|time|weight)"
-    r"|_variance|_influences|_weighted_ticks|_(ended_)?in_gap|_competing_soon|_square\d|\*|\^.*\$"
+    r"|_variance|_influences|_weighted_ticks|_(ended_)?in_gap|_competing_soon|_fitted|_square\d|\*|\^.*\$"
 )
 
 
@@ -40,6 +40,8 @@ class Analysis(Section):
     runs_on_cells: ClassVar[bool] = False
     # The topics of the notes on the data that do not concern it.
     irrelevant_notes: ClassVar[tuple[str, ...]] = ("paused_at_entry", "never_unpaused")
+    # Whether it compares each person only with themselves.
+    within_persons: ClassVar[bool] = False
 
     if TYPE_CHECKING:
         kind: str
@@ -85,6 +87,15 @@ class Analysis(Section):
     def weight_names(self) -> Sequence[str]:
         """The weights that it uses."""
         return ()
+
+    def for_members(self) -> Self:
+        """The analysis as it is run where a person can be several members: by default with robust limits, if it can."""
+        return self
+
+    @property
+    def is_robust_for_members(self) -> bool:
+        """Whether its limits then allow for that."""
+        return getattr(self, "ci_method", None) == "robust"
 
     def job(self, cohort: Cohort, key_path: str) -> Job:
         """What to tally in each batch. By default, each outcome's time at risk by all the splits named."""
@@ -145,6 +156,13 @@ class Analysis(Section):
     def limits(self) -> str:
         """Such as "95% confidence limits"."""
         return f"{self.confidence * 100:.10g}% confidence limits"
+
+
+class RobustByChoice(Analysis):
+    """An analysis whose `ci_method` can be `robust`."""
+
+    def for_members(self) -> Self:
+        return self if getattr(self, "ci_method", None) else self.model_copy(update={"ci_method": "robust"})
 
 
 def refuse_reserved(wanted: dict[str, str]) -> dict[str, str]:

@@ -13,13 +13,16 @@ from persontime.analyses.weights.censoring import CensoringWeights
 from persontime.analyses.weights.column import ColumnWeights
 from persontime.analyses.weights.matching import MatchingWeights
 from persontime.analyses.weights.propensity import PropensityWeights
+from persontime.analyses.weights.section import WeightSection
+from persontime.analyses.weights.sets import SetWeights
 from persontime.study.design import Design, check_name
+from persontime.study.members import MATCHED
 from persontime.study.mistakes import KeyMistake
 
 # The folder of each kind, in the order of the manual. Its `analysis.py` has the class of the same name.
 KINDS = (
     *("rates", "compare", "prevalence", "risk", "compare_risks", "outbreak", "transitions", "standardize", "smr"),
-    *("trend", "funnel", "poisson", "cox", "bias", "adherence", "nested_case_control", "baseline"),
+    *("trend", "funnel", "poisson", "cox", "self_controlled", "bias", "adherence", "nested_case_control", "baseline"),
 )
 
 if TYPE_CHECKING:
@@ -54,6 +57,12 @@ class Study(Design):
     analyses: dict[str, Annotated[Kinds, Field(discriminator="kind"), BeforeValidator(_rates_by_default)]] = {}
     """What to estimate: an analysis, such as `Rates`, for each name. By default, one table of rates."""
 
+    @property
+    def all_weights(self) -> dict[str, WeightSection]:
+        """Its `weights`, and that of a matched cohort if an analysis names it."""
+        named = self.population.matched and any(MATCHED in each.weight_names() for each in self.analyses.values())
+        return {**self.weights, **({MATCHED: SetWeights()} if named else {})}
+
     @model_validator(mode="after")
     def _name_sections_like_files(self) -> Self:
         for group in ("weights", "analyses"):
@@ -68,14 +77,16 @@ class Study(Design):
 
     @model_validator(mode="after")
     def _refer_to_known_weights(self) -> Self:
+        if self.population.matched and MATCHED in self.weights:
+            raise KeyMistake(("weights", MATCHED), "has the name of the weight of [population.matched]. Rename it.")
         for name, section in self.weights.items():
             section.check(self, ("weights", name))
         for name, analysis in self.analyses.items():
             key, names = ("analyses", name, "weights"), analysis.weight_names()
             for weight in names:
-                check_name(key, "weight", weight, self.weights)
+                check_name(key, "weight", weight, self.all_weights)
                 if names.count(weight) > 1:
                     raise KeyMistake(key, f'names "{weight}" twice. Remove one.')
-            if sum(isinstance(self.weights[weight], MatchingWeights) for weight in names) > 1:
+            if sum(isinstance(self.all_weights[weight], MatchingWeights) for weight in names) > 1:
                 raise KeyMistake(key, "names two matchings, and a person can be in only one set. Remove one.")
         return self

@@ -10,6 +10,7 @@ from typing import Any
 from persontime.analyses.analysis import Analysis
 from persontime.analyses.rates.analysis import Rates
 from persontime.analyses.registry import Study
+from persontime.analyses.shared.member_notes import notes_on_members
 from persontime.analyses.shared.where_notes import tally_lost, unmet_where, where_notes
 from persontime.analyses.weights.section import FittedWeight
 from persontime.cohort.batch import Batch, Job
@@ -43,7 +44,8 @@ class Run:
 
 def analyses_of(study: Study) -> Mapping[str, Analysis]:
     """The analyses of a study, which are just `rates` if it names none."""
-    return study.analyses or {"rates": Rates()}
+    analyses = study.analyses or {"rates": Rates()}
+    return {name: each.for_members() for name, each in analyses.items()} if study.population.membership else analyses
 
 
 @contextmanager
@@ -83,7 +85,7 @@ def open_cohort(
 
 def run_study(study: Study, cohort: Cohort) -> Run:
     """Runs a study on its open cohort."""
-    weights = {name: section.fit(cohort, f"[weights.{name}]") for name, section in study.weights.items()}
+    weights = {name: section.fit(cohort, f"[weights.{name}]") for name, section in study.all_weights.items()}
     cohort.weights |= {name: fitted.weight for name, fitted in weights.items()}
     jobs = {name: analysis.job(cohort, _key_path(name)) for name, analysis in analyses_of(study).items()}
     wheres = {name: analysis.condition(cohort, _key_path(name)) for name, analysis in analyses_of(study).items()}
@@ -91,7 +93,9 @@ def run_study(study: Study, cohort: Cohort) -> Run:
         f"{name}.lost": partial(tally_lost, cohort.chosen_outcomes(analyses_of(study)[name].outcome), where)
         for name, where in wheres.items()
     }
-    totals, ledger, notes, steps = cohort.account(partial(_tally_all, jobs | lost), list(_split_uses(study, cohort)))
+    totals, ledger, notes, steps, matching = cohort.account(
+        partial(_tally_all, jobs | lost), list(_split_uses(study, cohort))
+    )
     notes = [note for note in notes if not all(note.topic in a.irrelevant_notes for a in analyses_of(study).values())]
     tables: dict[str, ResultTable] = {}
     analyses = {}
@@ -107,12 +111,15 @@ def run_study(study: Study, cohort: Cohort) -> Run:
         tables |= named
         analyses[name] = found.method, list(named)
         notes += [*where_notes(wheres[name], _own(totals, f"{name}.lost")), *found.notes]
-        notes += _notes_on_weights(study, name)
+        notes += [*_notes_on_weights(study, name), *notes_on_members(analyses_of(study)[name], cohort, _key_path(name))]
         if found.table.frame.is_empty():
             notes += unmet_where(wheres[name], cohort.chosen_outcomes(analyses_of(study)[name].outcome), cohort)
     if steps is not None:
         caption = "The records, and the persons who have any, that each step of a definition kept"
         tables[_free_name("definitions", list(tables))] = ResultTable(steps, shape.DEFINITIONS, caption)
+    if matching is not None:
+        caption = "The exposed, their comparators, and the members of the matched cohort"
+        tables[_free_name("matching", list(tables))] = ResultTable(matching, shape.MATCHING, caption)
     unit = cohort.timeline.unit
     tables[LEDGER] = ResultTable(
         ledger, shape.LEDGER, f"Where the time, in person-{unit}, and the records went", unit=unit
@@ -125,13 +132,13 @@ def run_study(study: Study, cohort: Cohort) -> Run:
 def _notes_on_weights(study: Study, name: str) -> Iterator[Note]:
     analysis, key_path = analyses_of(study)[name], _key_path(name)
     for weight in analysis.weight_names():
-        yield from study.weights[weight].notes_on_use(analysis.wanted_splits(key_path), study, key_path)
+        yield from study.all_weights[weight].notes_on_use(analysis.wanted_splits(key_path), study, key_path)
 
 
 def _split_uses(study: Study, cohort: Cohort) -> Iterator[SplitUse]:
     for name, analysis in analyses_of(study).items():
         shown = analysis.model_copy(update={"where": None}).wanted_splits(_key_path(name))
-        yield shown, analysis.condition(cohort, _key_path(name))
+        yield SplitUse(shown, analysis.condition(cohort, _key_path(name)), analysis.within_persons)
 
 
 def _key_path(name: str) -> str:

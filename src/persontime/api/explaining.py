@@ -23,7 +23,7 @@ from persontime.report.explanation import Explanation
 
 Id = str | int | float
 
-_STRETCH_COLUMNS = ("id", "outcome", "start", "end", "person_time", "events", "rule")
+_STRETCH_COLUMNS = ("id", "member", "outcome", "start", "end", "person_time", "events", "rule")
 _MOST_IDS_SHOWN = 5
 
 
@@ -81,24 +81,32 @@ def _refuse_unknown(ids: list[str], found: Totals, cohort: Cohort) -> None:
 def _explanation(ids: list[str], found: Totals, cohort: Cohort) -> Explanation:
     timeline, splits = cohort.timeline, _splits(cohort)
     # An id that the persons table repeats is invalid, and is shown once.
-    persons = (
-        found["persons"].sort(_in_order(pl.col("id"), ids), "birth").unique("id", keep="first", maintain_order=True)
-    )
+    persons = found["persons"].sort(_in_order(pl.col("id"), ids), "member", "birth")
+    persons = persons.unique(["id", "member"], keep="first", maintain_order=True)
     key = pl.col(KEY).struct
-    pieces = found["stretches"].sort(_in_order(key["id"], ids), _in_order(key["outcome"], cohort.outcomes), START)
-    no_records = persons.clear().select("id", at="birth", rule=pl.lit(""), outcome=pl.lit(""))
+    pieces = found["stretches"].sort(
+        _in_order(key["id"], ids), key["member"], _in_order(key["outcome"], cohort.outcomes), START
+    )
+    no_records = persons.clear().select("id", "member", at="birth", rule=pl.lit(""), outcome=pl.lit(""))
     records = found.get("records", no_records).sort(
-        _in_order(pl.col("id"), ids), _in_order(pl.col("outcome"), cohort.outcomes), "at", pl.col("rule") == "duplicate"
+        _in_order(pl.col("id"), ids),
+        "member",
+        _in_order(pl.col("outcome"), cohort.outcomes),
+        "at",
+        pl.col("rule") == "duplicate",
     )
     ticks = [persons["birth"], persons["entry"], pieces[START], timeline.recorded_ends(pieces[STOP]), records["at"]]
     birth, entry, start, end, at = written_times(timeline, *(column.to_numpy() for column in ticks))
     time = timeline.in_unit(pieces[STOP] - pieces[START], timeline.unit)
     stretches = pieces.select(key.unnest(), "events", start=start, end=end, person_time=time).select(_STRETCH_COLUMNS)
-    columns = column_names(splits, _STRETCH_COLUMNS)
+    persons = persons.with_columns(birth=birth, entry=entry, eligible=_written(persons, cohort, "eligible")["eligible"])
+    records = records.select("id", "member", "outcome", at=at, counted=pl.col("rule") == AT_RISK, rule="rule")
+    persons, stretches, records = (_shown(table, cohort) for table in (persons, stretches, records))
+    columns = column_names(splits, stretches.columns)
     return Explanation(
-        persons.with_columns(birth=birth, entry=entry, eligible=_written(persons, cohort, "eligible")["eligible"]),
-        stretches.hstack(level_columns(pieces, splits, _STRETCH_COLUMNS)),
-        records.select("id", "outcome", at=at, counted=pl.col("rule") == AT_RISK, rule="rule"),
+        persons,
+        stretches.hstack(level_columns(pieces, splits, stretches.columns)),
+        records,
         tuple(columns.values()),
         timeline.kind,
         timeline.counting,
@@ -114,8 +122,14 @@ def _evidence(
 ) -> pl.DataFrame:
     if rows is None:
         return pl.DataFrame()
-    rows = rows.sort(_in_order(pl.col("id"), ids), _in_order(pl.col(key), names), pl.exclude("id", key))
-    return _written(rows, cohort, *times)
+    rows = rows.sort(
+        _in_order(pl.col("id"), ids), "member", _in_order(pl.col(key), names), pl.exclude("id", "member", key)
+    )
+    return _shown(_written(rows, cohort, *times), cohort)
+
+
+def _shown(rows: pl.DataFrame, cohort: Cohort) -> pl.DataFrame:
+    return rows if cohort.has_members else rows.drop("member")
 
 
 def _written(rows: pl.DataFrame, cohort: Cohort, *times: str) -> pl.DataFrame:

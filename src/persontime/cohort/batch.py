@@ -2,14 +2,14 @@
 
 import math
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property, reduce
 from typing import Protocol
 
 import numpy as np
 import polars as pl
 
-from persontime.cohort.loading.inputs import PERSONS
+from persontime.cohort.loading.members import Members
 from persontime.cohort.loading.partition import RawBatch
 from persontime.cohort.plan import Plan
 from persontime.cohort.records.parsed import ParsedRecords
@@ -82,19 +82,50 @@ class Countable(Protocol):
 class Batch(Countable):
     """Some persons with all their records. Tallies of different batches add."""
 
-    def __init__(self, plan: Plan, rows: RawBatch) -> None:
-        self.plan, self.timeline = plan, plan.timeline
-        self.records = ParsedRecords(plan, rows)
-        self.rules = Rules(plan, self.records)
-        self.size = self.records.size
+    def __init__(self, plan: Plan, rows: RawBatch, source: "Batch | None" = None) -> None:
+        """With a `source`, it holds members of that batch's persons, and each member is a person to its methods."""
+        self.plan, self.timeline, self.rows, self._source = plan, plan.timeline, rows, source
+        self.size, self.members = rows.persons.height, rows.members
         self._codings: dict[Split, Coding] = {}
         self._whole: dict[Hashable, Tally] = {}
 
     @cached_property
+    def records(self) -> ParsedRecords:
+        """What is known before any rule."""
+        return ParsedRecords(self.plan, self.rows)
+
+    @cached_property
+    def rules(self) -> Rules:
+        """The rules, applied to the records."""
+        return Rules(self.plan, self.records)
+
+    @property
+    def source(self) -> "Batch":
+        """The batch of the persons whose members it holds, or else itself."""
+        return self._source or self
+
+    def of_members(self, plan: Plan, members: Members) -> "Batch":
+        """A batch of members of its persons."""
+        return Batch(plan, self.rows.copied(members.person, members), self)
+
+    def some(self, persons: Ints) -> "Batch":
+        """Some persons of its source, in order, with any members that it has of them."""
+        source = Batch(self.source.plan, self.source.rows.copied(persons))
+        if self.members is None:
+            return source
+        members = self.members.take(np.flatnonzero(np.isin(self.members.person, persons)))
+        return source.of_members(self.plan, replace(members, person=np.searchsorted(persons, members.person)))
+
+    @cached_property
     def ids(self) -> pl.Series:
         """Each person's id. Where the study has none, that is their row, from 1."""
-        persons = self.records.rows[PERSONS].frame
+        persons = self.rows.persons
         return persons["id"] if "id" in persons.columns else (persons["row"].cast(pl.Int64) + 1).alias("id")
+
+    @property
+    def table_rows(self) -> Ints:
+        """Each person's row in the persons table, which is the same in every sweep."""
+        return self.rows.persons["row"].to_numpy().astype(np.int64)
 
     def at_risk(self, outcome: str) -> Spans:
         """An outcome's time at risk, with its events."""

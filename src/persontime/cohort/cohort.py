@@ -16,8 +16,14 @@ from persontime.errors import StudyError, did_you_mean
 from persontime.notes import Note
 from persontime.sources import Reader, SourceTable, names_in
 
-# The splits that an analysis shows, each with its key path, and its condition.
-SplitUse = tuple[Mapping[str, str], Where | None]
+
+class SplitUse(NamedTuple):
+    """The splits that an analysis shows, each with its key path, and its condition."""
+
+    shown: Mapping[str, str]
+    where: Where | None
+    # Whether it compares each person only with themselves.
+    within_persons: bool = False
 
 
 class Accounts(NamedTuple):
@@ -28,6 +34,8 @@ class Accounts(NamedTuple):
     notes: list[Note]
     # What each step of the `[events]` sections kept, if the study has any.
     definitions: pl.DataFrame | None = None
+    # The persons at each step of the draw, in a matched cohort.
+    matching: pl.DataFrame | None = None
 
 
 class Cohort(ABC):
@@ -60,6 +68,16 @@ class Cohort(ABC):
         """Refuses something that cannot be had from sums."""
         if self.tabulated:
             refuse_for_cells(what)
+
+    @property
+    def has_members(self) -> bool:
+        """Whether a person can be followed more than once, as several members."""
+        return self.design.population.membership is not None
+
+    @property
+    def has_unequal_sets(self) -> bool:
+        """Whether it is a matched cohort in which some sets have more comparators than others."""
+        return False
 
     @property
     def workers(self) -> int:

@@ -1,8 +1,9 @@
 """A study's persons, opened and ready to be swept."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from copy import copy
 from datetime import date
-from functools import partial
+from functools import cached_property, partial
 
 import polars as pl
 
@@ -10,17 +11,21 @@ from persontime.cohort.batch import Batch, Job
 from persontime.cohort.checks.definitions import definition_warnings
 from persontime.cohort.checks.invalid_records import judge_faults, judge_links
 from persontime.cohort.checks.look_ahead import look_ahead_warnings
+from persontime.cohort.checks.members import member_notes
 from persontime.cohort.checks.remarks import remarks, tally_remarks
+from persontime.cohort.checks.windows import window_warnings
 from persontime.cohort.cohort import Accounts, Cohort, SplitUse, columns_among
 from persontime.cohort.executors import executor_for
 from persontime.cohort.executors.disk import OnDisk
 from persontime.cohort.executors.memory import InMemory
-from persontime.cohort.executors.sweeping import FAULTS, LINKS
+from persontime.cohort.executors.sweeping import FAULTS, LINKS, Unchecked
 from persontime.cohort.ledger.steps import steps_table, tally_steps
 from persontime.cohort.ledger.totals import ledger_table, tally_ledger
 from persontime.cohort.loading.covariates import CovariatePlanner
 from persontime.cohort.loading.inputs import PERSONS, Input, Inputs
 from persontime.cohort.loading.many_outcomes import with_each_outcome
+from persontime.cohort.members.matched import Draw, draw_sets
+from persontime.cohort.members.membership import AfterEachEvent
 from persontime.cohort.plan import Plan
 from persontime.cohort.resources import Resources
 from persontime.cohort.splits.catalog import declared_splits, make_split
@@ -47,6 +52,7 @@ class PersonCohort(Cohort):
         as_written, (design, outcomes_of) = design, with_each_outcome(design, reader, table)
         covariates = CovariatePlanner(design, reader, table)
         declared = [*declared_splits(design), *covariates.names]
+        wanted = {**wanted, **(design.population.matched.wanted_splits if design.population.matched else {})}
         columns = columns_among(wanted, declared, table, PERSONS)
         self.inputs = inputs = Inputs.open(design, reader, table, columns, covariates.fields)
         times = {read.schema[name] for read in inputs for name in read.fields if read.fields[name].role == "time"}
@@ -56,7 +62,7 @@ class PersonCohort(Cohort):
         super().__init__(plan, reader, table, splits)
         self.as_written, self.outcomes_of = as_written, outcomes_of
         self._notes = _notes_on_timestamps(plan.timeline, inputs) + _notes_on_where(inputs.persons)
-        self._resources, self._executor = resources, executor_for(plan, inputs, resources)
+        self._resources, self._executor = resources, executor_for(plan.of_persons(), inputs, resources)
 
     @property
     def workers(self) -> int:
@@ -66,10 +72,15 @@ class PersonCohort(Cohort):
     def spare_bytes(self) -> int:
         return self._resources.unused // 2 if isinstance(self._executor, InMemory | OnDisk) else 0
 
+    @property
+    def has_unequal_sets(self) -> bool:
+        return self._draw is not None and self._draw.unequal
+
     def stream(self, job: Job, notes: list[Note] | None = None) -> Iterator[Tallies]:
         """Impossible records raise an error only after the last batch. What is noted on them is added to `notes`."""
         checks: list[Tallies] = []
-        for tallies in self._executor.stream(job):
+        job = self._on_members(job)
+        for tallies in self._executor.stream(Unchecked(job) if self._draw and notes is None else job):
             checks.append({name: tallies[name] for name in (FAULTS, LINKS) if name in tallies})
             if own := {name: tally for name, tally in tallies.items() if name not in (FAULTS, LINKS)}:
                 yield own
@@ -78,23 +89,48 @@ class PersonCohort(Cohort):
             notes += found
 
     def account(self, job: Job, uses: Sequence[SplitUse]) -> Accounts:
-        totals = add_all(self._executor.stream(partial(_with_accounts, job)))
-        notes = self._judged(totals)
+        totals = add_all(self._executor.stream(self._on_members(partial(_with_accounts, job))))
+        notes, draw, matched = self._judged(totals), self._draw, self.design.population.matched
         ledger = ledger_table(totals[_LEDGER], dict(totals[LINKS].select("section", "unknown").rows()), self.plan)
         notes += remarks(totals[_REMARKS], ledger, self.plan, self.inputs)
-        notes += [*definition_warnings(self.design), *look_ahead_warnings(self, self.inputs, uses)]
-        return Accounts(totals, ledger, notes, steps_table(totals[_STEPS], self.design))
+        notes += member_notes(self.design, draw.steps if draw else {}, ledger) if self.has_members else ()
+        notes += [*definition_warnings(self.design), *window_warnings(self, uses)]
+        notes += look_ahead_warnings(
+            self, self.inputs, [*uses, SplitUse(matched.wanted_splits if matched else {}, None)]
+        )
+        matching = pl.DataFrame({"step": list(draw.steps), "persons": list(draw.steps.values())}) if draw else None
+        return Accounts(totals, ledger, notes, steps_table(totals[_STEPS], self.design), matching)
+
+    @cached_property
+    def _draw(self) -> Draw | None:
+        if not self.design.population.matched:
+            return None
+        persons = copy(self)
+        persons._draw = None
+        return draw_sets(persons, self.plan)
+
+    def _on_members(self, job: Job) -> Job:
+        """The job for a batch of persons, given one that is for members if the study has any."""
+        if self.design.population.each_event:
+            return partial(AfterEachEvent(self.plan).run, job)
+        return partial(self._draw.sets.run, job) if self._draw else job
 
     def close(self) -> None:
         self._executor.close()
 
     def _judged(self, found: Totals) -> list[Note]:
         links = judge_links(found[LINKS], self.inputs)
-        return [*self._notes, *links, *judge_faults(found[FAULTS], self.design, self.inputs, self.timeline)]
+        faults = judge_faults(found[FAULTS], self.design, self.inputs, self.timeline) if FAULTS in found else []
+        return [*self._notes, *links, *faults]
 
 
 def _with_accounts(job: Job, batch: Batch) -> Tallies:
-    return {_LEDGER: tally_ledger(batch), _REMARKS: tally_remarks(batch), _STEPS: tally_steps(batch), **job(batch)}
+    return {
+        _LEDGER: tally_ledger(batch),
+        _REMARKS: tally_remarks(batch),
+        _STEPS: tally_steps(batch.source),
+        **job(batch),
+    }
 
 
 def _refuse_a_missing_start(design: Design) -> None:

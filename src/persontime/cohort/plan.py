@@ -1,8 +1,9 @@
 """All that a worker needs to know of a study."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Self
 
 from persontime.cohort.loading.covariates import CovariatePlan, PlannedCovariate
 from persontime.cohort.timeline import Timeline
@@ -64,7 +65,20 @@ class Plan:
         ]
         after = {"new_user": population.new_users, "landmark": population.landmark}
         first, last = ([Rule(name) for name, given in keys.items() if given] for keys in (before, after))
+        if population.matched:
+            # Exclusions are judged before the draw, so no member has one.
+            crossover = [Rule("crossover")] * (population.matched.crossover != "ignore")
+            return (*first, *named, *fatal, *last, Rule("matched"), *crossover)
+        last += [Rule("each_event")] * bool(population.each_event)
         return (*first, *named, *fatal, *last, *(Rule(f"exclude.{name}") for name in design.exclude))
+
+    def of_persons(self, *, with_exclusions: bool = False) -> Self:
+        """The plan of the population from which any members come."""
+        if not self.design.population.membership:
+            return self
+        population = self.design.population.model_copy(update={"matched": None, "each_event": None})
+        changed = {"population": population, "exclude": self.design.exclude if with_exclusions else {}}
+        return replace(self, design=self.design.model_copy(update=changed))
 
     @property
     def ledgers(self) -> list[str | None]:

@@ -10,15 +10,14 @@ import numpy as np
 import polars as pl
 
 from persontime.cohort.batch import Batch
-from persontime.cohort.loading.inputs import PERSONS
 from persontime.cohort.splits.split import Split
 from persontime.cohort.tallies import PERSON, START, STOP
-from persontime.engine.arrays import NEVER, Floats, Ints
+from persontime.engine.arrays import NEVER, Floats, Ints, zeros
 from persontime.engine.spans import Spans
 from persontime.engine.tracks import Fixed, Labeled, Steps
 
 WEIGHT = "_weight"
-_MOST_PIECES = 1 << 20
+_MOST_PIECES, _MEMBER_BITS = 1 << 20, 25
 
 
 class WeightedSpans(NamedTuple):
@@ -47,8 +46,8 @@ class Weight(ABC):
 
 
 def person_keys(batch: Batch) -> Ints:
-    """A number for each person that no other has, in any batch, and that is the same in every sweep."""
-    return batch.records.rows[PERSONS].frame["row"].to_numpy().astype(np.int64)
+    """A number for each person or member that no other has, in any batch, and that is the same in every sweep."""
+    return batch.table_rows if batch.members is None else (batch.table_rows << _MEMBER_BITS) + batch.members.earlier
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,6 +74,13 @@ class PersonWeight(Weight):
         keys = person_keys(batch)
         rows = np.searchsorted(self.keys, keys)
         return np.where(np.append(self.keys, -1)[rows] == keys, rows, -1)
+
+
+class EqualWeight(Weight):
+    """A weight of 1, for limits that are had only from weighted sums."""
+
+    def track(self, batch: Batch, outcome: str | None, spans: Spans) -> tuple[Fixed | Steps, Floats]:
+        return Fixed(zeros(batch.size)), np.ones(1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -133,6 +139,8 @@ class Weights:
 
     def clusters(self, batch: Batch) -> Ints | None:
         """Each person's cluster in a robust variance, which can reach into other batches. None if each is their own."""
+        if batch.members:
+            return batch.table_rows
         return next((sets for factor in self.factors if (sets := factor.sets(batch)) is not None), None)
 
 

@@ -18,13 +18,11 @@ from scipy.sparse import csr_array, diags_array
 from persontime.analyses.contributions import STRATA, Contributions
 from persontime.analyses.runner import LEDGER, Run, analyses_of
 from persontime.cohort.batch import Batch
-from persontime.cohort.loading.inputs import PERSONS as PERSONS_TABLE
-from persontime.cohort.loading.partition import RawBatch
 from persontime.cohort.tallies import COPIES, PERSON, TICKS, Tallies, Tally, add_all
-from persontime.disclosure.ledger import ledger_contributions
+from persontime.disclosure.ledger import by_person, ledger_contributions
 from persontime.disclosure.relations import Relations, may_reach
 from persontime.disclosure.release import EVENTS, MEASURES, PERSONS, SUMS, Atoms, ReleasedTable, cell_blocks
-from persontime.engine.arrays import Floats, Ints, zeros
+from persontime.engine.arrays import Floats, Ints
 
 _CELL, _ATOMS = "_cell", "_atoms"
 _LEAST_SAMPLE, _PERSONS_AT_ONCE = 10_000, 1 << 16
@@ -51,6 +49,7 @@ def find_atoms(run: Run, least: int) -> tuple[list[ReleasedTable], Atoms]:
     strata = defaultdict(list)
     for key, frame in totals.items():
         strata[key.partition("/")[0]].append(frame)
+    atoms = replace(atoms, of_members=run.cohort.has_members)
     return tables, replace(atoms, strata={key: pl.concat(each, how="diagonal_relaxed") for key, each in strata.items()})
 
 
@@ -99,21 +98,13 @@ class _Sweep:
 
     def _batches(self, batch: Batch) -> Iterator[Batch]:
         """A few persons at a time, since each has a row for every cell that they are in."""
-        if not isinstance(batch, Batch) or (self.share == 1 and batch.size <= _PERSONS_AT_ONCE):
+        if not isinstance(batch, Batch) or (self.share == 1 and batch.source.size <= _PERSONS_AT_ONCE):
             yield batch
             return
-        draws = batch.ids.cast(pl.String).hash(1).to_numpy() / 2**64 if self.share < 1 else np.zeros(batch.size)
+        ids = batch.source.ids
+        draws = ids.cast(pl.String).hash(1).to_numpy() / 2**64 if self.share < 1 else np.zeros(len(ids))
         chosen = np.flatnonzero(draws < self.share)
-        for persons in np.array_split(chosen, len(chosen) // _PERSONS_AT_ONCE + 1):
-            position = np.full(batch.size, -1, np.int32)
-            position[persons] = np.arange(len(persons))
-            rows = dict(batch.records.rows)
-            own = rows.pop(PERSONS_TABLE).frame[persons]
-            records = {
-                section: each.frame.with_columns(pl.Series(PERSON, position[each.person])).filter(pl.col(PERSON) >= 0)
-                for section, each in rows.items()
-            }
-            yield Batch(batch.plan, RawBatch(own, zeros(0), records))
+        yield from map(batch.some, np.array_split(chosen, len(chosen) // _PERSONS_AT_ONCE + 1))
 
     def _tally(self, batch: Batch) -> Tallies:
         parts, strata = [], defaultdict(list)
@@ -123,7 +114,8 @@ class _Sweep:
                     if part == STRATA:
                         strata[f"{owner}/{number}"].append(_filled(frame))
                     else:
-                        parts.append((owner, part, frame))
+                        of_members = isinstance(batch, Batch) and owner != LEDGER
+                        parts.append((owner, part, by_person(frame, batch) if of_members else frame))
         return {_ATOMS: Tally(None, self.entries(parts)), **{key: _summed(each) for key, each in strata.items()}}
 
     def entries(self, parts: Iterable[_Part]) -> pl.DataFrame:
@@ -135,14 +127,14 @@ class _Sweep:
         copies[person] = found[COPIES].to_numpy()
         events, persons, time = (found[name].to_numpy() for name in SUMS.values())
 
-        def by_person(values: Floats) -> csr_array:
+        def matrix_of(values: Floats) -> csr_array:
             own = np.flatnonzero(values)
             return csr_array((values[own], (person[own], cell[own])), shape=(len(copies), self.cells))
 
-        counts = by_person(events), by_person(persons)
+        counts = matrix_of(events), matrix_of(persons)
         # An atom's name is a hash of what its persons add, and so is the same in every batch.
         salts = np.random.default_rng(0).integers(-(2**63), 2**63, (3, self.cells))
-        marks = (*counts, by_person(1.0 * ((time > 0) & (persons == 0))))
+        marks = (*counts, matrix_of(1.0 * ((time > 0) & (persons == 0))))
         names = sum(matrix.astype(np.int64) @ salt for matrix, salt in zip(marks, salts, strict=True))
         if self.sampled is not None and self.probes is not None:
             probed = counts[0] @ self.probes[: self.cells] + counts[1] @ self.probes[self.cells :]
@@ -150,7 +142,7 @@ class _Sweep:
         names, atom = np.unique(names, return_inverse=True)
         members = csr_array((np.ones(len(atom)), (atom, np.arange(len(atom))))) if len(atom) else csr_array((0, 0))
         sums = [members @ diags_array(copies) @ matrix for matrix in counts]
-        sums += [members @ by_person(time), csr_array((members @ copies)[:, None])]
+        sums += [members @ matrix_of(time), csr_array((members @ copies)[:, None])]
         return pl.concat(
             pl.DataFrame({"name": names[own.row], "number": own.col.astype(np.int64) + n * self.cells, "sum": own.data})
             for n, own in enumerate(matrix.tocoo() for matrix in sums)

@@ -44,6 +44,7 @@ class _Cells:
         self._tables, self._atoms, self._zeros = tables, atoms, rules.suppress_zeros
         self._least = minimums(rules)
         self._totals = {measure: atoms.totals(measure) for measure in MEASURES}
+        self._distinct = {measure: atoms.distinct(measure) for measure in (EVENTS, PERSONS)}
         rows = [(table.name, row) for table in tables for row in range(table.table.frame.height)]
         self._numbers = {row: number for number, row in enumerate(rows)}
         self._row, self._outcome = np.zeros((2, len(self._totals[EVENTS])), np.int64)
@@ -82,7 +83,7 @@ class _Cells:
         return {row for row, number in self._numbers.items() if self.hidden[number + persons * len(self._numbers)]}
 
     def _is_small(self, measure: str) -> Mask:
-        return (self._totals[measure] > 0) & (self._totals[measure] < self._least[measure])
+        return (self._totals[measure] > 0) & (self._distinct[measure] < self._least[measure])
 
     def _counts(self, events: Mask, persons: Mask, *, apart: bool = False) -> Numbers:
         """The shown counts of some cells, events first. With `apart`, persons can be hidden without their row."""
@@ -102,7 +103,7 @@ class _Cells:
         self.hidden[self._row[self._is_small(PERSONS) | self._is_small(EVENTS) & self._shown[EVENTS]]] = True
         if self._zeros:
             self.hidden[self._row[self._without_events()]] = True
-        rises = [((self._least[m] - self._totals[m]) * self._is_small(m))[self._shown[m]] for m in (EVENTS, PERSONS)]
+        rises = [((self._least[m] - self._distinct[m]) * self._is_small(m))[self._shown[m]] for m in (EVENTS, PERSONS)]
         self._all_counts().protect(np.concatenate(rises), from_bounds=True)
 
     def protect_small_differences(self) -> None:

@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from persontime.analyses.runner import Run
+from persontime.analyses.runner import LEDGER, Run
 from persontime.disclosure.atoms import find_atoms
 from persontime.disclosure.hiding import minimums, rows_to_hide
+from persontime.disclosure.ledger import with_other_sign
 from persontime.disclosure.release import EVENTS, PERSONS, Atoms, ReleasedTable, Row, cell_blocks
 from persontime.disclosure.rounding import blurred_if_weighted, rounded
 from persontime.errors import StudyError
@@ -20,6 +21,7 @@ from persontime.tables.table import SUPPRESSED, ResultTable
 
 def protected(run: Run, rules: Disclosure) -> Run:
     """The run with its tables, notes and inputs made fit to release."""
+    run = replace(run, tables=run.tables | {LEDGER: with_other_sign(run.tables[LEDGER])})
     tables, atoms = find_atoms(run, max(minimums(rules).values()))
     run.cohort.reader.check_unchanged()
     for table in tables:
@@ -33,6 +35,8 @@ def protected(run: Run, rules: Disclosure) -> Run:
     tables = list(map(blurred_if_weighted, tables))
     tables = rounded(tables, rules.round_to) if rules.round_to else tables
     safe = {table.name: _blanked(table, hidden, without_persons) for table in tables}
+    if LEDGER in safe:
+        safe[LEDGER] = with_other_sign(safe[LEDGER])
     if rules.allow_individuals:
         safe |= {name: table for name, table in run.tables.items() if table.individual}
     safe = {name: safe[name] for name in run.tables if name in safe}

@@ -84,6 +84,15 @@ class Atoms:
     adds: Mapping[str, csr_array]
     sizes: Floats
     strata: Mapping[str, pl.DataFrame]
+    # Whether the counts are of members, so that they can hold a person, and each of their events, many times.
+    of_members: bool = False
+
+    def distinct(self, measure: str) -> Floats:
+        """The totals by which a cell is judged to be small. Of members' counts, that is the persons behind them."""
+        if not self.of_members:
+            return self.totals(measure)
+        persons: Floats = (self.adds[measure].minimum(1) @ self.sizes).round()
+        return persons
 
     def totals(self, measure: str) -> Floats:
         """Each cell's events, persons or time."""

@@ -1,11 +1,14 @@
 """The ledger as a journal's flow chart: how many persons were left out for each reason, and how many remained."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import polars as pl
 
+from persontime.cohort.ledger.booking import REPEATED
+from persontime.report.members import matching_steps
 from persontime.result.contents import Contents
 from persontime.tables.view import ages, level, parts
 from persontime.wording import capital, counted, words
@@ -22,6 +25,8 @@ _REASONS = {
     "competing": "Competing event before entry: {name}",
     "new_user": "Never a new user",
     "landmark": "Not followed beyond the landmark at {setting}",
+    "matched": "In no matched set",
+    "each_event": "No event that opens a follow-up",
     "exclude": "Excluded for {name}",
     "prevalent": "Had the outcome before",
 }
@@ -33,6 +38,10 @@ class Step(NamedTuple):
     reason: str
     left_out: int
     remaining: int
+    # What those are who are left out and who remain: "persons" or "members".
+    nouns: tuple[str, str] = ("persons", "persons")
+    # How the members came about.
+    details: Sequence[str] = ()
 
 
 @dataclass(frozen=True)
@@ -52,6 +61,11 @@ class Attrition:
         return self.steps[-1].remaining if self.steps else self.recorded
 
     @property
+    def noun(self) -> str:
+        """What they are."""
+        return self.steps[-1].nouns[1] if self.steps else "persons"
+
+    @property
     def after(self) -> list[str]:
         """What a reader who adds up the groups needs to know."""
         overlap = sum(self.groups.values()) > self.at_risk
@@ -68,13 +82,27 @@ def attritions(contents: Contents, most: int | None = None) -> list[Attrition]:
         before = [str(note) for note in contents.notes if note.topic == "persons_where"]
         for invalid in part.filter(rule="invalid")["persons"]:
             before.append(f"Left out beforehand for an impossible record: {counted(invalid, 'persons')}.")
-        rows = part.select("rule", -pl.col("persons_left").diff().alias("out"), "persons_left").filter(
-            pl.col("out") > 0
-        )
-        steps = [Step(_reason(rule, population), *counts) for rule, *counts in rows.rows()]
+        steps = list(_steps(part.select("rule", "persons_left").rows(), population, matching_steps(contents)))
         groups = _groups(contents, first["outcome"]) or _groups_at_entry(contents, part["persons_left"][-1])
         found.append(Attrition(first["outcome"], before, first["persons_left"], steps, groups))
     return found
+
+
+def _steps(rows: list[tuple[str, int]], population: Mapping[str, Any], details: list[str]) -> Iterator[Step]:
+    """Persons become members in one step, although the ledger has two rows for that."""
+    noun = "persons"
+    for (_, before), (rule, left) in pairwise(rows):
+        if rule in ("matched", "each_event"):
+            members, noun = dict(rows)[REPEATED], "members"
+            yield Step(
+                _reason(rule, population),
+                before - left,
+                members,
+                ("persons", noun),
+                [f"Distinct persons: {left:,}", *details],
+            )
+        elif left < before:
+            yield Step(_reason(rule, population), before - left, left, (noun, noun))
 
 
 def _reason(rule: str, population: Mapping[str, Any]) -> str:
@@ -90,7 +118,7 @@ def _groups(contents: Contents, outcome: str | None) -> dict[str, int]:
         if len(table.by) != 1 or not {"outcome", "persons", "events", "person_time"} <= set(table.frame.columns):
             continue
         (split,), rows = table.by, table.frame.filter(pl.col("outcome").eq_missing(outcome))
-        is_exposure = split == view.keys.get("exposure") or split in view.study.get("exposures", {})
+        is_exposure = split == view.keys.get("exposure") or split in (*view.study.get("exposures", {}), "matched")
         whole = not (view.keys.get("where") or view.keys.get("weights"))
         if is_exposure and whole and 0 < rows.height == rows[split].n_unique() <= _MOST_GROUPS:
             return {f"{split}: {level(row, split)}": row["persons"] for row in rows.to_dicts()}

@@ -23,6 +23,9 @@ _REASONS = {
     "competing": "after a competing event",
     "new_user": "not a new user",
     "landmark": "before the landmark",
+    "matched": "in no matched set",
+    "each_event": "in no follow-up after an event",
+    "crossover": "a comparator has become exposed",
     "exclude": "excluded at entry",
     "prevalent": "an earlier record makes this a prevalent case",
     "after_event": "after a counted event",
@@ -38,7 +41,11 @@ Row = dict[str, Any]
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Explanation:
-    """Where some persons' time and records went. Print it to read their timelines."""
+    """Where some persons' time and records went. Print it to read their timelines.
+
+    Where a person can be followed more than once, each table also has `member`: the number of one of their
+    memberships, or 0 for what lies outside them all.
+    """
 
     persons: pl.DataFrame
     """`id`, `birth`, `entry` into the population, whether the person is `invalid`, when they became `eligible` before
@@ -62,30 +69,40 @@ class Explanation:
     """`id`, `definition` and an event's `at`, with a row for each `record` that made it."""
 
     def __repr__(self) -> str:
-        stretches, records = (table.rows_by_key("id", named=True) for table in (self.stretches, self.records))
+        stretches, records = (table.rows_by_key(self._keys, named=True) for table in (self.stretches, self.records))
         parts = [f"Counting: {self.counting}"]
         for person in self.persons.iter_rows(named=True):
-            parts.append("\n".join(self._person(person, stretches[person["id"]], records[person["id"]])))
+            key = (person["id"], person["member"]) if "member" in person else person["id"]
+            parts.append("\n".join(self._person(person, stretches[key], records[key])))
         return printable("\n\n".join(parts))
+
+    @property
+    def _keys(self) -> list[str]:
+        """The columns that name one timeline."""
+        return ["id", "member"] if "member" in self.persons.columns else ["id"]
 
     def _person(self, person: Row, stretches: list[Row], records: list[Row]) -> Iterator[str]:
         born = "" if person["birth"] is None else f", born {_written(person['birth'])}"
         entry = "never enters" if person["entry"] is None else f"entry {_written(person['entry'])}"
         if person["exclusion"]:
             entry = f"excluded on {_written(person['eligible'])} by exclude.{person['exclusion']}"
-        yield f"Person {person['id']}{born}, {entry}"
+        outside, member = person.get("member") == 0, person.get("member")
+        if outside:
+            memberships = self.persons.filter(id=person["id"]).height - 1
+            entry = f"{memberships:,} membership{'s' * (memberships != 1)}"
+        yield f"Person {person['id']}{f', membership {member}' if member else born}, {entry}"
         if person["invalid"]:
             yield "  Excluded for an impossible record. To see it, type: persontime check STUDY"
-        elif not stretches:
+        elif not stretches and not (outside and memberships):
             yield "  No time is recorded."
         steady = [name for name in self.splits if len({self._level(row, name) for row in stretches}) == 1]
-        if steady:
+        if steady and not outside:
             yield f"  Throughout: {self._cell(stretches[0], steady)}"
         for title, table, lines in (
             ("Covariates at entry", self.covariates, _covariates),
             ("Defined events", self.definitions, _definitions),
         ):
-            if rows := table.filter(id=person["id"]).to_dicts() if table.height else []:
+            if rows := table.filter(**{key: person[key] for key in self._keys}).to_dicts() if table.height else []:
                 yield f"\n  {title}"
                 yield from (f"    {line}" for line in lines(rows))
         changing = [name for name in self.splits if name not in steady]
@@ -94,7 +111,8 @@ class Explanation:
             at_risk = self._amount(sum(row["person_time"] for row in time if row["rule"] == AT_RISK))
             events = sum(row["counted"] for row in own)
             counted = "" if outcome is None else f", {events:,} event{'s' * (events != 1)}"
-            yield f"\n  {outcome or 'Population'}: {at_risk} at risk{counted}"
+            amounts = "outside any membership" if outside else f"{at_risk} at risk{counted}"
+            yield f"\n  {outcome or 'Population'}: {amounts}"
             yield from _aligned(self._lines(time, own, changing))
 
     def _lines(self, stretches: list[Row], records: list[Row], splits: list[str]) -> list[tuple[str, str, str]]:

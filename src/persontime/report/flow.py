@@ -19,6 +19,10 @@ _RULES = {
     "unmatched": "Cases that fit no row of the population",
     "study_window": "Outside the study window",
     "new_user": "Not, or not yet, a new user",
+    "matched": "In no matched set, or not yet",
+    "each_event": "In no follow-up after an event",
+    "repeated": "Added, as followed more than once",
+    "crossover": "After a comparator's exposure began",
     "prevalent": "Had the outcome before",
     "after_event": "After an event",
     "at_risk": "At risk",
@@ -78,6 +82,8 @@ def time_in_words(contents: Contents, time: float) -> str:
 
 
 def _box(contents: Contents, row: Row, total: float | None) -> Box:
+    if row["rule"] == "repeated":
+        row = {key: abs(value) if key in ("person_time", "events") and value else value for key, value in row.items()}
     end, hidden, time = row["rule"] in ("recorded", "at_risk"), bool(row.get(SUPPRESSED)), row["person_time"]
     amounts = {"persons": row["persons"], "time": time}
     if row["outcome"] is not None:
@@ -99,7 +105,7 @@ def _title(rule: str, population: Mapping[str, Any]) -> str:
     kind, _, name = rule.partition(".")
     if kind in _NAMED:
         return _NAMED[kind].format(name)
-    if rule not in population:
+    if rule in _RULES or rule not in population:
         return _RULES.get(rule, capital(words(rule)))
     setting = population[rule]
     return {

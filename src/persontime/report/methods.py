@@ -1,10 +1,12 @@
 """The methods of a study in words, for a paper."""
 
+import calendar
 from collections.abc import Iterator, Mapping
 from typing import Any
 
 from persontime.report.census import census, each_outcome
 from persontime.report.definitions import covariates, definitions
+from persontime.report.members import members
 from persontime.result.contents import Contents
 from persontime.tables.view import ages, clock
 from persontime.wording import listed
@@ -82,6 +84,7 @@ def _population(about: Keys) -> Iterator[str]:
         )
     if "landmark" in population:
         yield f"Follow-up started at a landmark {population['landmark']} after entry (Anderson et al. 1983)."
+    yield from members(population)
     if study.get("on_invalid") == "exclude":
         yield "Persons with an impossible record were excluded."
     yield _COUNTING[about["counting"]].format(step=time.get("unit", "days").removesuffix("s"))
@@ -166,6 +169,14 @@ def _exposure(exposure: Keys) -> tuple[str, str]:
             return "The exposure", f"was the latest recorded value{valid}"
         case "cumulative":
             return "The exposure", f"was the {'dose' if 'rate' in exposure else 'time exposed'} accrued so far"
+        case "windows":
+            windows = listed(f"{name} ({low} to {high})" for name, (low, high) in exposure["windows"].items())
+            doses = f", apart for each of the first {exposure['doses']}" if "doses" in exposure else ""
+            overlap = "where windows overlapped, that of the latest event held, and one before an event gave way"
+            return (
+                "The exposure",
+                f"had the windows {windows} from each event{doses}, against all other time; {overlap}",
+            )
         case "treatment":
             return "The treatment group", _FOLLOW[exposure["follow"]]
     levels = "never, current or former" if exposure.get("former") else "exposed or unexposed"
@@ -174,8 +185,15 @@ def _exposure(exposure: Keys) -> tuple[str, str]:
 
 
 def _scales(study: Keys) -> Iterator[str]:
-    if scales := [f"{clock(scale)} {_bands(scale)}" for scale in study.get("scales", {}).values()]:
+    if scales := [_scale(scale) for scale in study.get("scales", {}).values()]:
         yield f"Time at risk was split by {listed(scales)}."
+
+
+def _scale(scale: Keys) -> str:
+    if scale["kind"] != "season":
+        return f"{clock(scale)} {_bands(scale)}"
+    months = [calendar.month_name[month] for month in scale.get("breaks", range(1, 13))]
+    return "month of the year" if len(months) == 12 else f"season (from {listed(months)})"
 
 
 def _bands(scale: Keys) -> str:

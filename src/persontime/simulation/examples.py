@@ -51,3 +51,24 @@ def vaccination(seed: int, children: int = 40_000, ratio: float = 3) -> dict[str
         "doses": pl.DataFrame({"id": ids, "given": born + shot}).filter(vaccinated),
         "seizures": pl.DataFrame({"id": ids[child], "admitted": born[child] + age}).filter(kept),
     }
+
+
+def late_treatment(seed: int, persons: int = 20_000, ratio: float = 1) -> dict[str, pl.DataFrame]:
+    """Patients, some of whom start a drug months or years after diagnosis. It multiplies their death rate by `ratio`.
+
+    Those with severe disease die three times as fast, and start the drug twice as fast.
+    """
+    random = np.random.default_rng(seed)
+    diagnosed = np.datetime64("2015-01-01") + random.integers(0, 3 * 365, persons) * _DAY
+    severe, end = random.random(persons) < 0.3, np.datetime64("2021-12-31")
+    start, life = random.exponential(np.where(severe, 1500, 3000)), random.exponential(np.where(severe, 1200, 3600))
+    life = np.where(life > start, start + (life - start) / ratio, life)
+    started, died = (diagnosed + days.astype(np.int64) * _DAY for days in (np.ceil(start), life))
+    last = np.minimum(died, end)
+    columns = {"id": np.arange(1, persons + 1), "severity": np.where(severe, "severe", "mild"), "diagnosed": diagnosed}
+    patients = pl.DataFrame(columns | {"started": started, "died": died, "last_seen": last})
+    return {
+        "patients": patients.with_columns(
+            pl.when(pl.col(n) <= pl.col("last_seen")).then(n) for n in ("started", "died")
+        )
+    }

@@ -1,5 +1,6 @@
 """Poisson and negative binomial regression of events on a design, with log person-time as the offset."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Self
@@ -48,6 +49,10 @@ class Fit:
                 break
             fit = fit._at(alpha)
         return fit
+
+    def without(self, columns: Sequence[int], *, negative_binomial: bool = False) -> "Fit":
+        """The fit of the same data without some columns of the design."""
+        return Fit.of(np.delete(self.design, columns, axis=1), self.counts, negative_binomial=negative_binomial)
 
     @property
     def rates(self) -> Floats:

@@ -1,4 +1,4 @@
-"""Natural cubic splines whose coefficients are their values at the knots."""
+"""Cubic splines whose coefficients are their values at the knots."""
 
 import math
 
@@ -13,6 +13,15 @@ def natural_basis(x: Floats, knots: Floats) -> Floats:
 
     spline, inside = CubicSpline(knots, np.eye(len(knots)), bc_type="natural"), np.clip(x, knots[0], knots[-1])
     return floats(spline(inside) + spline(inside, 1) * (x - inside)[:, None])
+
+
+def cyclic_basis(x: Floats, knots: Floats, period: float) -> Floats:
+    """The same for splines that repeat after a period."""
+    from scipy.interpolate import CubicSpline
+
+    values = np.eye(len(knots))
+    spline = CubicSpline(np.append(knots, knots[0] + period), np.vstack([values, values[0]]), bc_type="periodic")
+    return floats(spline(x))
 
 
 def event_knots(x: Floats, events: Floats, count: int) -> Floats:

@@ -16,7 +16,7 @@ from persontime.study.exposures import Exposure, PeriodsExposure, States, Treatm
 from persontime.study.mistakes import KeyMistake, KeyPath
 from persontime.study.people import Persons, Population
 from persontime.study.records import DatedRecords, EventsRule, OnInvalid, Outcome, Periods, PeriodsRule, Records
-from persontime.study.scales import AgeScale, Scale, SinceScale
+from persontime.study.scales import AgeScale, Scale, SeasonScale, SinceScale
 from persontime.study.section import Section
 from persontime.study.source import Omop
 from persontime.study.time import Time
@@ -131,6 +131,8 @@ class Design(Section):
             for key, names in section.uses.items():
                 for name in names:
                     check_name((*user.split("."), key), "[events] section", name, self.events)
+        for name in self.population.each_event.events if self.population.each_event else ():
+            check_name(("population", "each_event", "events"), "[events] section", name, self.events)
         try:
             TopologicalSorter({name: chain(*each.uses.values()) for name, each in self.events.items()}).prepare()
         except CycleError as error:
@@ -146,6 +148,8 @@ class Design(Section):
             for key in ("started", "stopped"):
                 if isinstance(scale, SinceScale) and (exposure := getattr(scale, key)):
                     check_name(("scales", name, key), "periods exposure", exposure, drugs)
+        if matched := self.population.matched:
+            check_name(("population", "matched", "exposure"), "periods exposure", matched.exposure, drugs)
         new_users = self.population.new_users
         for arm in new_users.arms if new_users else ():
             check_name(("population", "new_users"), "periods exposure", arm, drugs)
@@ -165,6 +169,9 @@ class Design(Section):
         seen: dict[str, str] = {}
         for group in _SPLITS:
             for name in getattr(self, group):
+                if name in self.population.member_splits:
+                    fix = f"has the name of a split that [population.{self.population.membership}] makes. Rename it."
+                    raise KeyMistake((group, name), fix)
                 if seen.setdefault(name, group) != group:
                     raise KeyMistake((group, name), f"has the name of [{seen[name]}.{name}]. Rename one of them.")
         return self
@@ -185,6 +192,9 @@ class Design(Section):
 
     @model_validator(mode="after")
     def _have_a_calendar_for_years(self) -> Self:
+        for name, scale in self.scales.items():
+            if isinstance(scale, SeasonScale) and self.time.unit:
+                raise KeyMistake(("scales", name, "kind"), f"needs dates, but times are numbers of {self.time.unit}.")
         for name, covariate in self.covariates.items():
             if covariate.measure == "year" and self.time.unit not in (None, "years"):
                 fix = f"needs dates, but times are numbers of {self.time.unit}. Use an expression."

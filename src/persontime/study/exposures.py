@@ -8,8 +8,10 @@ from persontime.errors import did_you_mean
 from persontime.study.mistakes import KeyMistake
 from persontime.study.records import Events, Periods, Records
 from persontime.study.scales import Amounts, Breaks
-from persontime.study.section import Column, Columns, Duration, Section, listed
-from persontime.units import Unit
+from persontime.study.section import Column, Columns, Duration, Section, as_offset, listed
+from persontime.units import Unit, offset_in_days
+
+BASELINE = "baseline"
 
 
 class _Freezable(Section):
@@ -63,6 +65,38 @@ class CumulativeExposure(_WithEmptyLevel, Periods):
         return self
 
 
+def _risk_window(value: Any) -> Any:
+    if not isinstance(value, list | tuple) or len(value) != 2:
+        raise ValueError('should be two durations, such as ["0 days", "14 days"].')
+    low, high = map(as_offset, value)
+    if offset_in_days(high) < offset_in_days(low):
+        raise ValueError('ends before it begins. Put the earlier edge first, as in ["-30 days", "-1 days"].')
+    return low, high
+
+
+class WindowsExposure(_Freezable, Events):
+    """Risk windows around each event, such as a dose of a vaccine. All other time is `baseline`."""
+
+    kind: Literal["windows"] = "windows"
+    windows: Annotated[dict[str, Annotated[tuple[str, str], BeforeValidator(_risk_window)]], Field(min_length=1)]
+    """For each level, from how long after the event to how long after it: `windows.early = ["0 days", "14 days"]`.
+    A negative duration is before the event."""
+    doses: Annotated[int, Field(ge=1, le=20, strict=True)] | None = None
+    """How many of a person's first events have levels of their own, such as `early_1` and `early_2`. Further events
+    share `early_later`."""
+
+    @property
+    def before_event(self) -> list[str]:
+        """The windows that begin before their event."""
+        return [name for name, (low, _) in self.windows.items() if offset_in_days(low) < 0]
+
+    @model_validator(mode="after")
+    def _leave_the_reference_free(self) -> Self:
+        if BASELINE in self.windows:
+            raise KeyMistake(("windows", BASELINE), "is the name of the time outside all windows. Rename this one.")
+        return self
+
+
 class TreatmentExposure(Section):
     """The treatment group in a new-user design."""
 
@@ -77,7 +111,7 @@ def _periods_by_default(keys: Any) -> Any:
 
 
 Exposure = Annotated[
-    PeriodsExposure | ValuesExposure | CumulativeExposure | TreatmentExposure,
+    PeriodsExposure | ValuesExposure | CumulativeExposure | WindowsExposure | TreatmentExposure,
     Field(discriminator="kind"),
     BeforeValidator(_periods_by_default),
 ]

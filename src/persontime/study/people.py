@@ -5,6 +5,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, model_validator
 
+from persontime.study.members import EPISODE, MATCHED, SET, EachEvent, Matched
 from persontime.study.mistakes import KeyMistake
 from persontime.study.records import Records
 from persontime.study.section import Column, Columns, Duration, Section
@@ -65,6 +66,26 @@ class Population(Section):
     """Starts follow-up when a person first takes a drug: `{ drug, washout, comparator }`."""
     landmark: Duration | None = None
     """Moves entry this much later, for a landmark analysis."""
+    matched: Matched | None = None
+    """Follows each newly exposed person beside matched comparators, as a `Matched`."""
+    each_event: EachEvent | None = None
+    """Follows a person anew after each of some events, as an `EachEvent`."""
+
+    @property
+    def membership(self) -> str | None:
+        """The key by which a person can be followed more than once, if the study has one."""
+        return "matched" if self.matched else "each_event" if self.each_event else None
+
+    @property
+    def member_splits(self) -> tuple[str, ...]:
+        """The splits that come with that key."""
+        return (MATCHED, SET) if self.matched else (EPISODE,) if self.each_event else ()
+
+    @model_validator(mode="after")
+    def _have_one_kind_of_member(self) -> Self:
+        if self.matched and self.each_event:
+            raise KeyMistake("each_event", "cannot go with matched, as both say when follow-up starts. Keep one.")
+        return self
 
     @model_validator(mode="after")
     def _order_the_ages(self) -> Self:

@@ -72,6 +72,14 @@ class CalendarScale(_Banded):
     """The dates, or years, at which bands begin."""
 
 
+class SeasonScale(Section):
+    """The time of year, which comes round again."""
+
+    kind: Literal["season"] = "season"
+    breaks: Annotated[list[Annotated[int, Field(ge=1, le=12)]], AfterValidator(_rising)] = list(range(1, 13))
+    """The months at which bands begin, from 1 for January. The last band runs on into the next year."""
+
+
 class SinceScale(_Banded, DatedRecords):
     """Time since entry, since an event, or since an exposure started or stopped."""
 
@@ -106,8 +114,10 @@ class SinceScale(_Banded, DatedRecords):
 
 def _with_a_kind(keys: Any) -> Any:
     if isinstance(keys, dict) and "kind" not in keys:
-        raise KeyMistake("kind", 'this key is required. Write "age", "calendar" or "since".')
+        raise KeyMistake("kind", 'this key is required. Write "age", "calendar", "season" or "since".')
     return keys
 
 
-Scale = Annotated[AgeScale | CalendarScale | SinceScale, Field(discriminator="kind"), BeforeValidator(_with_a_kind)]
+Scale = Annotated[
+    AgeScale | CalendarScale | SeasonScale | SinceScale, Field(discriminator="kind"), BeforeValidator(_with_a_kind)
+]

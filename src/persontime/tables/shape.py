@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 Role = Literal["levels", "labels", "words", "moments", "elapsed", "counts", "times", "estimates", "p_values"]
 Plot = Literal[
     "flow", "cumulative_incidence", "states", "epidemic_curve", "lexis", "trend", "forest",
-    "balance", "overlap", "proportional_hazards", "joinpoints", "funnel",
+    "balance", "overlap", "proportional_hazards", "joinpoints", "funnel", "since_exposure",
 ]  # fmt: skip
 # The plots that suit any measure. Which of them can be drawn depends on a table's splits.
 GENERAL_PLOTS: tuple[Plot, ...] = ("lexis", "trend", "forest")
@@ -89,3 +89,4 @@ LEDGER = Shape(
     protection=Protection((replace(TIME_AT_RISK, keys=("rule",)),), withheld=("persons_left",)),
 )
 DEFINITIONS = Shape("definitions", labels=("definition", "step"), counts=("records", "persons"), plots=())
+MATCHING = Shape("matching", labels=("step",), counts=("persons",), plots=())

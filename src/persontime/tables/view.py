@@ -62,8 +62,9 @@ class TableView:
         return "time since the study began" if scale["kind"] == "calendar" else clock(scale)
 
     def scale(self, split: str) -> Mapping[str, Any]:
-        """The keys of the scale of this name; none for any other split."""
-        return self.study.get("scales", {}).get(split, {})  # type: ignore[no-any-return]
+        """The keys of the scale of this name; none for any other split, or for a season, whose levels are words."""
+        keys: Mapping[str, Any] = self.study.get("scales", {}).get(split, {})
+        return {} if keys.get("kind") == "season" else keys
 
     @property
     def adjusted(self) -> str:

@@ -5,7 +5,7 @@ import tempfile
 import polars as pl
 import pytest
 from support.command import persontime as command
-from support.everything import assert_identical, everything, protected, with_sources
+from support.everything import assert_identical, everything, protected, with_members, with_sources
 
 import persontime
 from persontime.api.running import execute
@@ -41,6 +41,20 @@ def spill_files(monkeypatch):
 def test_every_analysis_is_identical_through_buckets_on_disk(study, in_memory, spill_files):
     assert_identical(persontime.run(study, memory="1MB"), in_memory)
     assert len(spill_files) == 1
+
+
+@pytest.mark.parametrize("design", ["matched", "each_event"])
+def test_every_analysis_of_members_is_identical_through_buckets_on_disk(study, design, spill_files):
+    keys = with_members(with_sources(study, lambda path: {"file": path}), design)
+    assert_identical(persontime.run(keys, memory="1MB"), persontime.run(keys), rounded=["risk"])
+    assert len(spill_files) == 1
+
+
+def test_members_are_protected_alike_through_buckets_on_disk(study, monkeypatch):
+    keys = with_members(protected(study, monkeypatch), "matched")
+    wanted = persontime.run(keys)
+    assert_identical(persontime.run(keys, memory="1MB"), wanted)
+    assert {name.partition("_")[0] for name in wanted} == {*keys["analyses"], "ledger"}
 
 
 def test_the_same_counts_are_hidden_through_buckets_on_disk(study, monkeypatch, spill_files):

@@ -12,7 +12,7 @@ import polars as pl
 import psutil
 import pytest
 from support.command import persontime as command
-from support.everything import assert_identical, everything, protected, with_sources
+from support.everything import assert_identical, everything, protected, with_members, with_sources
 
 import persontime
 from persontime.analyses import runner
@@ -75,6 +75,13 @@ def local(name, rows):
 def test_every_analysis_of_parquet_files_is_identical(spark, study, monkeypatch):
     monkeypatch.setattr(spark_sources, "CHUNK_ROWS", 2000)
     assert_identical(persontime.run(study, spark=spark), persontime.run(study))
+
+
+@pytest.mark.parametrize("design", ["matched", "each_event"])
+def test_members_are_the_same(spark, study, design):
+    keys = with_members(with_sources(study, lambda path: {"file": path}), design)
+    keys["analyses"] = {name: keys["analyses"][name] for name in ("effect", "series")}
+    assert_identical(persontime.run(keys, spark=spark), persontime.run(keys))
 
 
 def test_the_same_counts_are_hidden(spark, study, monkeypatch):

@@ -70,6 +70,11 @@ class Baseline(Weighable):
         wanted |= {self.exposure: f"{key_path} exposure"} if self.exposure else {}
         return refuse_reserved(wanted) | super().wanted_splits(key_path)
 
+    @property
+    def is_robust_for_members(self) -> bool:
+        """It gives no limits."""
+        return True
+
     def job(self, cohort: Cohort, key_path: str) -> Job:
         return partial(_tally, self._entrants(cohort, key_path))
 

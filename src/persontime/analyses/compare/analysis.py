@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 from pydantic import FiniteFloat
 
-from persontime.analyses.analysis import ci_methods, robust_outcomes, stacked
+from persontime.analyses.analysis import RobustByChoice, ci_methods, robust_outcomes, stacked
 from persontime.analyses.contributions import STRATA, Contributions, Tables
 from persontime.analyses.findings import Findings
 from persontime.analyses.rates.analysis import rates_by
@@ -44,7 +44,7 @@ _RATIO_LIMITS = {"exact": "exact conditional", "mid_p": "mid-p conditional", "wa
 Variances = Mapping[tuple[int, str], float]
 
 
-class Compare(Weighable, GivesRatios):
+class Compare(Weighable, GivesRatios, RobustByChoice):
     """Rate ratios, rate differences and attributable fractions."""
 
     shapes: ClassVar = (COMPARISON, RATES, TESTS)

@@ -79,15 +79,19 @@ class CompareRisks(RiskGroups, Weighable, GivesRatios):
     def own_splits(self) -> Mapping[str, Sequence[str]]:
         return {"exposure": [self.exposure], "adjust": self.adjust}
 
+    @property
+    def is_robust_for_members(self) -> bool:
+        return not self.adjust
+
     def job(self, cohort: Cohort, key_path: str) -> Job:
         if not self.closed:
             refuse_cells(cohort, key_path, 'Use method = "proportion".')
         job = super().job(cohort, key_path)
-        return with_weights(job, self.fitted_weights(cohort), key_path) if isinstance(job, FollowUp) else job
+        return with_weights(job, self.weights_of_risks(cohort), key_path) if isinstance(job, FollowUp) else job
 
     def estimate(self, totals: Totals, cohort: Cohort, key_path: str) -> Findings:
         job = self.job(cohort, key_path)
-        weighting = Weighting(job, "crude", totals) if self.weights and isinstance(job, FollowUp) else None
+        weighting = Weighting(job, "crude", totals) if isinstance(job, FollowUp) and job.weights else None
         crude = {
             outcome: self.risks(totals, cohort, "crude", outcome, weighting)
             for outcome in self.outcomes(cohort, key_path)
@@ -113,31 +117,39 @@ class CompareRisks(RiskGroups, Weighable, GivesRatios):
             extras["tests"] = share_table(self, stacked(tests), TESTS, "Chi-squared tests")
         caption = f"Risks compared by {self.exposure}{self.weighted_by}{self.conditions(cohort)}"
         return Findings(
-            share_table(self, stacked(measures), COMPARISON, caption), self._method() + self.weighting, extras, notes
+            share_table(self, stacked(measures), COMPARISON, caption),
+            self._method(robust=weighting is not None) + self.weighting,
+            extras,
+            notes,
         )
 
     def contributions(self, tables: Tables, cohort: Cohort, key_path: str) -> Contributions:
         adjusted = (
-            [shape for shape in tables if shape is not RISK] if self.adjust else [] if self.closed else list(tables)
+            [shape for shape in tables if shape is not RISK]
+            if self.adjust
+            else []
+            if self.closed and not cohort.has_members
+            else list(tables)
         )
         return Contributions(self.each_person(self.exposure, cohort, key_path), adjusted)
 
     def _measures(self, part: Group, reference: int) -> dict[tuple[int, str], Estimate]:
-        if self.closed and not self.weights:
+        robust = "_influences" in part.cells.columns
+        if self.closed and not robust:
             return stats.compare_risks(part.table("events"), part.table(PERSONS), reference, self.confidence)
         rows = dict(zip(part.level.tolist(), part.cells.iter_rows(named=True), strict=True))
         base, found = rows.pop(reference, {}), dict[tuple[int, str], Estimate]()
         for level, row in sorted(rows.items()):
             risk, other = (Estimate(each.get("risk"), each.get("lower"), each.get("upper")) for each in (row, base))
             variances = row["_variance"], base.get("_variance", 0.0)
-            covariance = float(np.dot(row["_influences"], base["_influences"])) if self.weights and base else 0.0
+            covariance = float(np.dot(row["_influences"], base["_influences"])) if robust and base else 0.0
             measures = compare_incidences(risk, other, variances, self.confidence, covariance)
             found |= {(level, measure): estimate for measure, estimate in measures.items()}
         return found
 
-    def _method(self) -> str:
+    def _method(self, *, robust: bool) -> str:
         compared = f"were compared between levels of {self.exposure}"
-        if self.weights:
+        if robust:
             risks = "Risks" if self.closed else "Cumulative incidences (Aalen and Johansen 1978)"
             return (
                 f"{risks} {compared}, with limits from the infinitesimal jackknife: on the log scale for ratios, and "

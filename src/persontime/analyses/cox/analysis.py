@@ -3,12 +3,11 @@
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import ClassVar, Literal, Self
+from typing import ClassVar, Literal
 
 import polars as pl
-from pydantic import model_validator
 
-from persontime.analyses.analysis import repeats, stacked
+from persontime.analyses.analysis import RobustByChoice, repeats, stacked
 from persontime.analyses.contributions import CELLS, Contributions, Parts, PartsJob, Tables, labeled
 from persontime.analyses.cox.design import CoxDesign
 from persontime.analyses.cox.fitted import Fitted, FittedTables
@@ -17,6 +16,7 @@ from persontime.analyses.cox.tables import COX_TESTS, HAZARD_RATIOS, OVER_TIME
 from persontime.analyses.findings import Findings
 from persontime.analyses.models.contributions import model_jobs
 from persontime.analyses.models.formula import Formula, FormulaText
+from persontime.analyses.models.keys import terms_apart_from_by
 from persontime.analyses.models.terms import is_category
 from persontime.analyses.poisson.tables import MODEL_COUNTS, MODEL_FIT
 from persontime.analyses.shared.contrasts import Level
@@ -27,16 +27,15 @@ from persontime.cohort.batch import Batch, Job, Where
 from persontime.cohort.cohort import Cohort
 from persontime.cohort.individuals.time_scales import TimeScale
 from persontime.cohort.tallies import PERSON, START, STOP, TICKS, Tallies, Totals
-from persontime.errors import StudyError, did_you_mean
+from persontime.errors import StudyError
 from persontime.notes import Note
-from persontime.study.mistakes import KeyMistake
 from persontime.study.section import Names
 from persontime.tables.shape import Shape
 from persontime.tables.table import ResultTable
 from persontime.wording import listed
 
 
-class Cox(Weighable, GivesRatios):
+class Cox(Weighable, GivesRatios, RobustByChoice):
     """Hazard ratios from a Cox model, with tests of proportional hazards."""
 
     shapes: ClassVar = (HAZARD_RATIOS, MODEL_COUNTS, COX_TESTS, MODEL_FIT, OVER_TIME)
@@ -58,18 +57,7 @@ class Cox(Weighable, GivesRatios):
     an outcome that can repeat."""
 
     _keep_limits_robust = robust_only()
-
-    @model_validator(mode="after")
-    def _check_the_keys_together(self) -> Self:
-        if not (splits := Formula.of(self.formula).splits):
-            raise KeyMistake("formula", 'has no terms, and so no hazard ratio. Name one, such as "drug".')
-        for name in self.reference:
-            if name not in splits:
-                raise KeyMistake("reference", f'"{name}" is not in the formula. {did_you_mean(name, splits)}')
-        for name in self.by:
-            if name in splits:
-                raise KeyMistake("by", f'fits a model for each level of "{name}", so the formula cannot hold it too.')
-        return self
+    _check_the_terms = terms_apart_from_by(at_least_one=True)
 
     def own_splits(self) -> Mapping[str, Sequence[str]]:
         return {"formula": Formula.of(self.formula).splits, "strata": self.strata}

@@ -79,7 +79,9 @@ class CohortRisks:
             influences = pl.Series([pl.Series(curve.influences)] * len(ticks))
             return frame.with_columns(weighted_events=curve.weighted_events(ticks), _influences=influences)
 
-        schema = _COUNTS | ({"weighted_events": _FLOATS} if self.weighting else {}) | _ESTIMATES
+        schema = (
+            _COUNTS | ({"weighted_events": _FLOATS} if self.weighting and self.weighting.unequal else {}) | _ESTIMATES
+        )
         if variance:
             schema |= {"_variance": _FLOATS} | ({"_influences": pl.List(_FLOATS)} if self.weighting else {})
         return self._table(rows, schema)

@@ -147,7 +147,7 @@ class FollowUp:
         last, person = np.roll(first, -1), spans.person
         if ended_in_gap.any():
             last = last & ~np.isin(person, gaps.person[ended_in_gap])
-        planned = (spans.stop < at_risk.last_stop()[person]) | (spans.stop >= _planned_end(batch)[person])
+        planned = (spans.stop < at_risk.last_stop()[person]) | (spans.stop >= planned_end(batch)[person])
         if self.where:
             # A person who leaves just as `where` ends has reached its end too.
             just_after = Spans(batch.size, person[last], spans.stop[last], spans.stop[last] + 1)
@@ -189,9 +189,11 @@ def _just_after_recorded_time(batch: Batch, ticks: Ints) -> Mask:
     return (end < ticks) & (ticks <= np.minimum(end + batch.timeline.duration(SOON), batch.timeline.window[1]))
 
 
-def _planned_end(batch: Batch) -> Ints:
+def planned_end(batch: Batch) -> Ints:
     """Where the design ends each person's follow-up, whatever happens to them."""
     planned = Spans.one_each(batch.size, stop=batch.timeline.window[1])
+    if batch.members:
+        planned = planned.between(stop=batch.members.until)
     if batch.plan.design.population.age:
         planned = batch.rules.apply(Rule("age"), planned)
     return planned.last_stop()

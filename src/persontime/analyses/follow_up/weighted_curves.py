@@ -13,7 +13,7 @@ from persontime.analyses.follow_up.tally import AT_RISK, COMPETING, EVENTS, Foll
 from persontime.cohort.batch import Batch
 from persontime.cohort.cohort import Cohort
 from persontime.cohort.tallies import PERSON, START, STOP, Tallies, Tally, Totals, add, summed
-from persontime.cohort.weights import WEIGHT, Weights
+from persontime.cohort.weights import WEIGHT, EqualWeight, Weights
 from persontime.engine.arrays import NEVER, Floats, Ints
 from persontime.errors import StudyError
 from persontime.stats.cumulative_incidence import Incidence
@@ -76,6 +76,11 @@ class Weighting:
     job: FollowUp
     grouping: str
     totals: Totals
+
+    @property
+    def unequal(self) -> bool:
+        """Whether the weights do more than make the limits robust."""
+        return not all(isinstance(factor, EqualWeight) for factor in self.job.weights.factors)
 
     def curves(self, plain: Sequence[Curve], outcome: str, ticks: Ints, cohort: Cohort) -> list[Curve]:
         """The curves of an outcome with weights. `ticks` are the times at which they will be read."""

@@ -15,7 +15,7 @@ from persontime.cohort.cohort import recoded
 from persontime.cohort.splits.bands import written
 from persontime.cohort.splits.split import Split
 from persontime.engine.arrays import Floats
-from persontime.stats.splines import natural_basis
+from persontime.stats.splines import cyclic_basis, natural_basis
 
 
 class Coefficient(NamedTuple):
@@ -63,6 +63,8 @@ class Continuous:
     split: Split
     numbers: Mapping[Any, float]
     knots: Floats | None = None
+    # After how much a spline comes round again.
+    period: float | None = None
 
     @property
     def width(self) -> int:
@@ -82,7 +84,8 @@ class Continuous:
         if self.knots is not None:
             first, *knots = map(written, self.knots)
             named = (Coefficient(name, knot, f"at {knot}", f"at {first}") for knot in knots)
-            return list(zip(named, natural_basis(values, self.knots).T[1:], strict=True))
+            basis = cyclic_basis(values, self.knots, self.period) if self.period else natural_basis(values, self.knots)
+            return list(zip(named, basis.T[1:], strict=True))
         name, values = (f"log({name})", np.log(values)) if factor.form == "log" else (name, values / factor.per)
         return [(Coefficient(name, None, f"per {written(factor.per)}", None), values)]
 

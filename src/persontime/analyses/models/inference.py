@@ -89,8 +89,7 @@ class Model:
         return Estimate(estimate, lower, upper, 2 * stdtr(df, -abs(log) / error))
 
     def _likelihood_ratio(self, columns: Sequence[int]) -> Test:
-        design = np.delete(self.fit.design, columns, axis=1)
-        without = Fit.of(design, self.fit.counts, negative_binomial=self.family == "negative_binomial")
+        without = self.fit.without(columns, negative_binomial=self.family == "negative_binomial")
         gain = max(2 * (self.fit.log_likelihood - without.log_likelihood), 0)
         return chi_squared(gain / self._scale, self.fit.rank - without.rank) if self._scale else NO_TEST
 

@@ -15,6 +15,7 @@ from persontime.analyses.shared.contrasts import Level, Levels
 from persontime.cohort.band_matching import as_year, listing, split_bands
 from persontime.cohort.cohort import Cohort
 from persontime.cohort.splits.bands import written
+from persontime.cohort.splits.seasons import SeasonSplit
 from persontime.cohort.splits.split import Split
 from persontime.errors import StudyError
 from persontime.notes import Note
@@ -129,6 +130,8 @@ def missing_number(name: str, missing: pl.DataFrame, key_path: str) -> Note:
 def _continuous(
     factor: Factor, split: Split, cells: pl.DataFrame, cohort: Cohort, key_path: str, notes: list[Note]
 ) -> Continuous:
+    if isinstance(split, SeasonSplit):
+        return _cyclic(factor, split, key_path)
     levels = split.in_order(cells[split.name].unique().to_list())
     if split.banded or split.dtype == pl.String:
         numbers = _middles(split, levels, cohort, key_path, notes)
@@ -153,6 +156,16 @@ def _continuous(
         said = f'"{split.name}" has too few values for df={factor.df}, so its spline has df={len(knots) - 1}.'
         notes.append(Note.of("spline", f"{key_path}: {said} Use narrower bands."))
     return Continuous(factor, split, numbers, knots)
+
+
+def _cyclic(factor: Factor, split: SeasonSplit, key_path: str) -> Continuous:
+    knots = np.array(factor.knots) if factor.knots else 1 + np.arange(factor.df + 1) * 12 / (factor.df + 1)
+    if factor.form != "spline" or len(knots) > len(split.levels) or np.ptp(knots) >= 12:
+        raise StudyError(
+            f'{key_path} formula: "{split.name}" comes round each year, so it can enter as bands, or as a spline with '
+            "no more knots than it has bands. Write any knots as months, from 1 to 12."
+        )
+    return Continuous(factor, split, split.middles, knots.astype(np.float64), period=12)
 
 
 def _middles(split: Split, levels: Sequence[Any], cohort: Cohort, key_path: str, notes: list[Note]) -> dict[Any, float]:

@@ -1,43 +1,61 @@
 """A case-control study nested in the cohort."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import astuple
+from dataclasses import astuple, dataclass
 from functools import partial
 from typing import Annotated, Any, ClassVar, Literal
 
+import numpy as np
 import polars as pl
-from pydantic import Field, field_validator
+from pydantic import Field
 
 from persontime.analyses.analysis import Analysis, repeats, stacked
 from persontime.analyses.compare.analysis import Compare
 from persontime.analyses.contributions import STRATA, Contributions, Tables
 from persontime.analyses.findings import Findings
 from persontime.analyses.models.design_matrix import Category, DesignMatrix
-from persontime.analyses.nested_case_control.sampling import sample_sets
 from persontime.analyses.nested_case_control.tables import CASES_AND_CONTROLS, ODDS_RATIOS, SAMPLE
 from persontime.analyses.rates.tables import RATES
 from persontime.analyses.shared.contrasts import Level, Levels, exposure_apart_from
 from persontime.analyses.shared.ratios import GivesRatios
 from persontime.analyses.shared.tables import TESTS
-from persontime.cohort.batch import Batch, Job
+from persontime.cohort.batch import Batch, Job, Where
 from persontime.cohort.cohort import Cohort
 from persontime.cohort.individuals.listing import level_columns, written_times
 from persontime.cohort.individuals.risk_sets import Caliper, Matching
+from persontime.cohort.individuals.sampling import sample_sets
 from persontime.cohort.individuals.time_scales import TimeScale
 from persontime.cohort.tallies import COPIES, PERSON, START, Tallies, Tally, Totals
+from persontime.engine.spans import Spans
 from persontime.errors import StudyError
 from persontime.notes import Note
 from persontime.stats.conditional_logistic import odds_ratios
 from persontime.stats.estimate import UNKNOWN, Estimate
+from persontime.study.members import Calipers, Seed, splits_measured
 from persontime.study.section import Names
 from persontime.tables.table import ResultTable
-from persontime.units import duration_in_days
 
 _MOST_TERMS = 100
 _ESTIMATE = dict.fromkeys(("estimate", "lower", "upper", "p"), pl.Float64)
 _COHORT = {"estimate": "cohort_rate_ratio", "lower": "cohort_lower", "upper": "cohort_upper"}
 _CASES = "cases "
-_CALIPER = 'caliper (a number is for a column; a time scale takes a duration, such as "2 years")'
+
+
+@dataclass(frozen=True)
+class _OfEvents(Matching):
+    """Each counted event of an outcome is a case."""
+
+    outcome: str
+    where: Where | None
+
+    def moments(self, batch: Batch) -> Spans:
+        spans = self.at_risk(batch)
+        assert spans.events is not None
+        ending = spans.take(np.repeat(np.arange(len(spans)), spans.events))
+        return Spans(batch.size, ending.person, ending.stop - 1, ending.stop)
+
+    def at_risk(self, batch: Batch) -> Spans:
+        return batch.select(batch.at_risk(self.outcome), self.where)
 
 
 class NestedCaseControl(GivesRatios):
@@ -58,7 +76,7 @@ class NestedCaseControl(GivesRatios):
     name of a scale."""
     match: Names = []
     """Splits to match on. A control must have the same level as its case when it is sampled."""
-    caliper: dict[str, float | str] = {}
+    caliper: Calipers = {}
     """The most by which a control may differ from its case: a duration for a time scale, and a number for a column
     or a `values` exposure, as in `{ age = "2 years", bmi = 1.5 }`."""
     reuse: bool = True
@@ -67,24 +85,15 @@ class NestedCaseControl(GivesRatios):
     """Splits that enter the model as categories."""
     keep: Names = []
     """Further splits to show in the sample, at the levels that held when each person was sampled."""
-    seed: Annotated[int, Field(ge=0, lt=2**63)] = 1
+    seed: Seed = 1
     """The same seed draws the same sample."""
     ci_method: Literal["wald"] = "wald"
     """The limits of the odds ratio."""
 
-    @field_validator("caliper")
-    @classmethod
-    def _have_widths(cls, calipers: dict[str, float | str]) -> dict[str, float | str]:
-        for name, width in calipers.items():
-            if not 0 <= (duration_in_days(width) if isinstance(width, str) else width) < float("inf"):
-                raise ValueError(f'"{name}" needs a finite width of 0 or more, not {width}.')
-        return calipers
-
     _keep_the_exposure_apart = exposure_apart_from("by", "match", "adjust")
 
     def own_splits(self) -> Mapping[str, Sequence[str]]:
-        measured = [name for name, width in self.caliper.items() if not isinstance(width, str)]
-        named = {"match": self.match, _CALIPER: measured, "adjust": self.adjust, "keep": self.keep}
+        named = {"match": self.match, **splits_measured(self.caliper), "adjust": self.adjust, "keep": self.keep}
         return {"exposure": [self.exposure], **named}
 
     def job(self, cohort: Cohort, key_path: str) -> Job:
@@ -98,7 +107,9 @@ class NestedCaseControl(GivesRatios):
         measures, counts, samples, notes = [], {}, {}, list(full.notes)
         for outcome in self.outcomes(cohort, key_path):
             matching, cases = self._matching(outcome, cohort, key_path), totals[_CASES + outcome]
-            sample = samples[outcome] = sample_sets(cohort, matching, cases, self.controls, self.seed, reuse=self.reuse)
+            sample = sample_sets(cohort, matching, cases, self.controls, self.seed, reuse=self.reuse)
+            names = {"tick": START} | {f"shown{n}": split.name for n, split in enumerate(matching.shown)}
+            sample = samples[outcome] = sample.sort("set", -pl.col("case"), "id").rename(names)
             measures.append(
                 self._measures(sample, ratios.filter(pl.col("outcome") == outcome), levels, cohort, key_path)
             )
@@ -137,11 +148,13 @@ class NestedCaseControl(GivesRatios):
         adjust = [name for name in dict.fromkeys(strata) if name not in (*self.by, self.exposure)]
         return Compare(**shared, adjust=adjust)
 
-    def _matching(self, outcome: str, cohort: Cohort, key_path: str) -> Matching:
+    def _matching(self, outcome: str, cohort: Cohort, key_path: str) -> _OfEvents:
         scale = TimeScale.named(self.scale, cohort, f"{key_path} scale")
-        calipers = tuple(_caliper(name, width, cohort, f"{key_path} caliper") for name, width in self.caliper.items())
+        calipers = tuple(
+            Caliper.named(name, width, cohort, f"{key_path} caliper") for name, width in self.caliper.items()
+        )
         exact, shown = cohort.named([*self.by, *self.match]), cohort.named(self._shown)
-        return Matching(outcome, self.condition(cohort, key_path), scale, exact, calipers, shown)
+        return _OfEvents(scale, exact, calipers, shown, outcome, self.condition(cohort, key_path))
 
     def _measures(
         self, sample: pl.DataFrame, ratios: pl.DataFrame, levels: Levels, cohort: Cohort, key_path: str
@@ -222,17 +235,6 @@ class NestedCaseControl(GivesRatios):
         )
 
 
-def _caliper(name: str, width: float | str, cohort: Cohort, key_path: str) -> Caliper:
-    if isinstance(width, str):
-        return Caliper(TimeScale.named(name, cohort, key_path), cohort.timeline.duration(width))
-    split = cohort.splits[name]
-    if name in cohort.design.scales:
-        raise StudyError(f'{key_path}: "{name}" is a time scale, so its width needs a unit, such as "{width:g} years".')
-    if split.banded or not split.dtype.is_numeric():
-        raise StudyError(f'{key_path}: "{name}" holds categories or bands, not numbers. Name it in match instead.')
-    return Caliper(split, width)
-
-
 def _unbounded(measures: pl.DataFrame, levels: Levels, key_path: str) -> Iterator[Note]:
     for (outcome,), rows in measures.filter(pl.col("lower").is_null()).group_by("outcome"):
         names = ", ".join(dict.fromkeys(levels.name(levels.values.index(level)) for level in rows["level"]))
@@ -242,6 +244,6 @@ def _unbounded(measures: pl.DataFrame, levels: Levels, key_path: str) -> Iterato
         yield Note.of("no_limits", said)
 
 
-def _tally(in_full: Job, matchings: Sequence[Matching], batch: Batch) -> Tallies:
+def _tally(in_full: Job, matchings: Sequence[_OfEvents], batch: Batch) -> Tallies:
     cases = {_CASES + matching.outcome: Tally(None, matching.cases(batch)) for matching in matchings}
     return {**in_full(batch), **cases}

@@ -15,6 +15,7 @@ from persontime.analyses.findings import Findings
 from persontime.analyses.models.contributions import known_numbers, model_jobs
 from persontime.analyses.models.formula import Formula, FormulaText
 from persontime.analyses.models.inference import Family, Model
+from persontime.analyses.models.keys import terms_apart_from_by
 from persontime.analyses.models.terms import Terms
 from persontime.analyses.poisson.fitted import Fitted
 from persontime.analyses.poisson.tables import MODEL_COUNTS, MODEL_FIT, RATIOS
@@ -31,7 +32,7 @@ from persontime.cohort.cohort import Cohort
 from persontime.cohort.splits.split import Split
 from persontime.cohort.tallies import COPIES, TICKS, Tallies, Tally, Totals
 from persontime.engine.arrays import Ints
-from persontime.errors import StudyError, did_you_mean
+from persontime.errors import StudyError
 from persontime.notes import Note
 from persontime.stats.count_model import Counts, Fit
 from persontime.study.mistakes import KeyMistake
@@ -70,6 +71,7 @@ class Poisson(Weighable, GivesRatios):
     """Whether to add a table of the fitted rates."""
 
     _keep_limits_robust = robust_only()
+    _check_the_terms = terms_apart_from_by()
 
     @model_validator(mode="before")
     @classmethod
@@ -78,13 +80,6 @@ class Poisson(Weighable, GivesRatios):
 
     @model_validator(mode="after")
     def _check_the_keys_together(self) -> Self:
-        splits = Formula.of(self.formula).splits
-        for name in self.reference:
-            if name not in splits:
-                raise KeyMistake("reference", f'"{name}" is not in the formula. {did_you_mean(name, splits)}')
-        for name in self.by:
-            if name in splits:
-                raise KeyMistake("by", f'fits a model for each level of "{name}", so the formula cannot hold it too.')
         if self.weights and self.family != "poisson":
             raise KeyMistake("family", "with weights the limits are robust, which cures the same problem. Remove it.")
         if self.ci_method == "robust" and self.family != "poisson":
@@ -93,6 +88,10 @@ class Poisson(Weighable, GivesRatios):
 
     def own_splits(self) -> Mapping[str, Sequence[str]]:
         return {"formula": Formula.of(self.formula).splits, "split_by": self.split_by}
+
+    def for_members(self) -> Self:
+        chosen = "ci_method" in self.model_fields_set or self.family != "poisson"
+        return self if chosen else self.model_copy(update={"ci_method": "robust"})
 
     def job(self, cohort: Cohort, key_path: str) -> Job:
         outcomes, splits, where = (

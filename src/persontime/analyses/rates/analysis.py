@@ -7,7 +7,7 @@ from typing import ClassVar, Literal
 import numpy as np
 import polars as pl
 
-from persontime.analyses.analysis import Analysis, ci_methods, robust_outcomes, stacked
+from persontime.analyses.analysis import Analysis, RobustByChoice, ci_methods, robust_outcomes, stacked
 from persontime.analyses.contributions import Contributions, Tables
 from persontime.analyses.findings import Findings
 from persontime.analyses.rates.tables import RATES
@@ -30,7 +30,7 @@ RATE_LIMITS = {
 }
 
 
-class Rates(OverIntervals, Weighable):
+class Rates(OverIntervals, Weighable, RobustByChoice):
     """Events over time at risk."""
 
     shapes: ClassVar = (RATES,)
@@ -88,15 +88,17 @@ def rates_by(
 ) -> pl.DataFrame:
     """An outcome's tally by some splits as a table of rates, weighted if the analysis is."""
     cells = cohort.arranged(analysis.timed(tally, cohort), by)
-    if not analysis.weights:
+    if not (analysis.weights or (cohort.has_members and "robust" in methods)):
         return with_rates(cells, analysis, methods)
-    events, time = cells[WEIGHTED_EVENTS].to_numpy(), cells[WEIGHTED_TIME].to_numpy()
+    sums = [WEIGHTED_EVENTS, WEIGHTED_TIME] if analysis.weights else []
+    events, time = (cells[name].to_numpy() for name in sums or ("events", "person_time"))
     residuals = Scores(cells, np.arange(cells.height), np.ones((cells.height, 1)), -(events / time)[:, None])
     where, weights = analysis.condition(cohort, key_path), analysis.fitted_weights(cohort)
     squares = sandwich(cohort, outcome, cohort.named(by), where, residuals, weights)[: cells.height, 0, 0]
     # The exact limit for no events does not hold for weighted time.
-    lower, upper = np.where(events > 0, robust_rate_limits(events, time, squares, analysis.confidence), np.nan)
-    return _rate_table(cells, [WEIGHTED_EVENTS, WEIGHTED_TIME], events / time, lower, upper, analysis.per)
+    limits = robust_rate_limits(events, time, squares, analysis.confidence)
+    lower, upper = np.where((events > 0) | (not sums), limits, np.nan)
+    return _rate_table(cells, sums, events / time, lower, upper, analysis.per)
 
 
 def with_rates(cells: pl.DataFrame, analysis: Analysis, methods: tuple[str, ...] = ("exact",)) -> pl.DataFrame:

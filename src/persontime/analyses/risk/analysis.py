@@ -33,6 +33,7 @@ from persontime.analyses.shared.shares import (
 from persontime.analyses.shared.weighted import Weighable
 from persontime.cohort.batch import Job
 from persontime.cohort.cohort import Cohort
+from persontime.cohort.individuals.time_scales import refuse_season
 from persontime.cohort.splits.scales import ScaleSplit
 from persontime.cohort.tallies import Totals
 from persontime.errors import StudyError, did_you_mean
@@ -78,6 +79,10 @@ class Risk(Weighable):
             raise KeyMistake("times", f"holds {min(self.times):g}, which is before start. Remove it.")
         return self
 
+    @property
+    def is_robust_for_members(self) -> bool:
+        return self.ci_method in (None, LOG_LOG)
+
     def job(self, cohort: Cohort, key_path: str) -> Job:
         if not (cohort.tabulated and self.method == "proportion"):
             return self._follow_up(cohort, key_path)
@@ -93,14 +98,16 @@ class Risk(Weighable):
         job = FollowUp(
             self.outcomes(cohort, key_path), groupings, where, closed, self._origin(cohort, key_path), start, treated
         )
-        return with_weights(job, self.fitted_weights(cohort), key_path)
+        return with_weights(job, self.weights_of_risks(cohort), key_path)
 
     def estimate(self, totals: Totals, cohort: Cohort, key_path: str) -> Findings:
         limits = self.ci_method or ("wilson" if self.method == "proportion" else LOG_LOG)
         if cohort.tabulated:
             return self._of_cells(totals, limits, cohort)
         settings = (self.by, self.times and sorted(set(self.times)), self.unit, limits, self.confidence, self.start)
-        weighting = Weighting(self._follow_up(cohort, key_path), "by", totals) if self.weights else None
+        weighting = (
+            Weighting(self._follow_up(cohort, key_path), "by", totals) if self.weights_of_risks(cohort) else None
+        )
         found = [
             CohortRisks(cohort, outcome, total_steps(totals, f"by/{outcome}", self.by), *settings, weighting)
             for outcome in self.outcomes(cohort, key_path)
@@ -144,7 +151,8 @@ class Risk(Weighable):
             for time in tables[RISK].frame["time"].unique()
         }
         job = partial(risks_by_person, self._follow_up(cohort, key_path), cohort.named(self.by), times, CELLS)
-        return Contributions([job], () if self.method == "proportion" else [RISK], self.ci_method)
+        plain = self.method == "proportion" and not cohort.has_members
+        return Contributions([job], () if plain else [RISK], self.ci_method)
 
     def _origin(self, cohort: Cohort, key_path: str) -> ScaleSplit | str:
         design = cohort.design
@@ -157,6 +165,7 @@ class Risk(Weighable):
             if design.persons is None or design.persons.birth is None:
                 raise StudyError(f"{key_path} scale: needs the birth dates. Add birth under [persons].")
             return "birth"
+        refuse_season(self.scale, cohort, f"{key_path} scale")
         split, section = cohort.splits[self.scale], design.scales[self.scale]
         if isinstance(section, SinceScale) and section.restarts:
             raise StudyError(

@@ -13,7 +13,8 @@ from persontime.cohort.batch import Batch, Job, Where
 from persontime.cohort.cohort import Cohort
 from persontime.cohort.splits.split import Split
 from persontime.cohort.tallies import PERSON, START, STOP, TICKS, Tallies, Tally, add, add_lazily
-from persontime.cohort.weights import WEIGHT, Weights
+from persontime.cohort.weights import WEIGHT, EqualWeight, Weights
+from persontime.study.members import MATCHED
 from persontime.study.mistakes import KeyMistake
 from persontime.study.section import Names
 from persontime.wording import listed
@@ -33,6 +34,11 @@ class Weighable(Analysis):
     def fitted_weights(self, cohort: Cohort) -> Weights:
         """Its weights. They are fitted before any analysis starts."""
         return Weights(tuple(cohort.weights[name] for name in self.weights))
+
+    def weights_of_risks(self, cohort: Cohort) -> Weights:
+        """The same for risks, whose limits are robust only if they have weights."""
+        equal = cohort.has_members and self.is_robust_for_members
+        return self.fitted_weights(cohort) or Weights((EqualWeight(),) * equal)
 
     def tally_job(self, robust: Mapping[str, bool], by: Sequence[str], cohort: Cohort, key_path: str) -> Job:
         """The job of `tally_outcomes`, or with weights that of `tally_weighted`."""
@@ -64,7 +70,8 @@ class Weighable(Analysis):
     @property
     def weighting(self) -> str:
         """For a method: a further sentence, or nothing."""
-        said = "The weights were taken as known, and matched persons as one cluster."
+        clusters = "" if MATCHED in self.weights else ", and matched persons as one cluster"
+        said = f"The weights were taken as known{clusters}."
         return f" The analysis was weighted by {listed(self.weights)}. {said}" if self.weights else ""
 
 

@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 from pydantic import model_validator
 
-from persontime.analyses.analysis import ci_methods, robust_outcomes, stacked, tally_outcomes
+from persontime.analyses.analysis import RobustByChoice, ci_methods, robust_outcomes, stacked, tally_outcomes
 from persontime.analyses.contributions import Contributions, Tables
 from persontime.analyses.findings import Findings
 from persontime.analyses.rates.analysis import RATE_LIMITS
@@ -30,7 +30,7 @@ from persontime.study.mistakes import KeyMistake
 from persontime.units import DAYS_IN
 
 
-class Smr(GivesRatios):
+class Smr(GivesRatios, RobustByChoice):
     """Observed events over those expected at the rates of a reference population."""
 
     shapes: ClassVar = (SMR, SMR_CELLS)

@@ -125,6 +125,10 @@ class Standardize(GivesRatios):
     def own_splits(self) -> Mapping[str, Sequence[str]]:
         return {"exposure": [self.exposure] if self.exposure else [], "over": self.over}
 
+    @property
+    def is_robust_for_members(self) -> bool:
+        return self.measure == "rate"
+
     def job(self, cohort: Cohort, key_path: str) -> Job:
         # A mistake in the standard shows before the data are swept.
         weights_of(self.standard, cohort.named(self.over), cohort, key_path)
@@ -252,7 +256,7 @@ class Standardize(GivesRatios):
         if self.measure == "prevalence":
             return WeightedProportions.of(*counts, self.confidence)
         rates = WeightedRates.of(*counts, self.ci_method or "fay_feuer", self.confidence)
-        if not repeats(cohort, outcome) or table.rows.is_empty():
+        if not (repeats(cohort, outcome) or cohort.has_members) or table.rows.is_empty():
             return rates
         splits, where = cohort.named([*self._rows, *self.over]), self.condition(cohort, key_path)
         robust = sandwich(cohort, outcome, splits, where, table.scores())[:, 0, 0]
@@ -309,7 +313,7 @@ class Standardize(GivesRatios):
             compared = " Ratios and differences have limits recovered from these (Zou and Donner 2008)."
             return f"Prevalence was {how}, with the limits of Korn and Graubard (1998).{compared * bool(self.exposure)}"
         text = f"Rates were {how}, with {_LIMITS[self.ci_method or 'fay_feuer']}."
-        if any(repeats(cohort, outcome) for outcome in outcomes):
+        if cohort.has_members or any(repeats(cohort, outcome) for outcome in outcomes):
             text += " For repeated events, a sandwich variance by person was used where it was the larger."
         if self.exposure:
             text += (

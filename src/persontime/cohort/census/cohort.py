@@ -160,7 +160,7 @@ class CensusCohort(Cohort):
         yield name, "at_risk", persons, float(ticks), events, persons
 
     def _on_splits_of_cases(self, uses: Sequence[SplitUse]) -> Iterator[Note]:
-        for shown, _ in uses:
+        for shown in (use.shown for use in uses):
             for name in self._of_cases:
                 if name in shown and not shown[name].endswith("] by"):
                     raise StudyError(

@@ -5,7 +5,8 @@ from collections.abc import Iterator
 from persontime.notes import Note
 from persontime.study.design import Design
 from persontime.study.events import EVER, NamedEvents
-from persontime.study.records import DatedRecords, Outcome
+from persontime.study.exposures import WindowsExposure
+from persontime.study.records import DatedRecords, Events, Outcome
 from persontime.units import offset_in_days
 
 
@@ -30,8 +31,13 @@ def definition_warnings(design: Design) -> Iterator[Note]:
 
 
 def sections_dated_back(design: Design) -> set[str]:
-    """The sections whose records make the events that earn that warning."""
-    return {
+    """The sections whose records make the events that earn that warning, or that have a window before each event."""
+    exposures = design.exposures.items()
+    windows = {
+        f"exposures.{name}": each for name, each in exposures if isinstance(each, WindowsExposure) and each.before_event
+    }
+    behind = {f"events.{name}" for each in windows.values() for name in design.events_behind(each)}
+    return {*windows, *behind} | {
         f"events.{each}" for name in _dated_back(design) for each in (name, *design.events_behind(design.events[name]))
     }
 
@@ -39,6 +45,8 @@ def sections_dated_back(design: Design) -> set[str]:
 def _dated_back(design: Design) -> dict[str, str]:
     """Each definition that looks ahead for something else than an outcome, with a section that uses it."""
     users = [(name, section) for name, section in design.event_users() if not _may_look_ahead(section, design)]
+    if each_event := design.population.each_event:
+        users.append(("population.each_event", Events(events=each_event.events)))
     return {
         name: user
         for user, section in users[::-1]

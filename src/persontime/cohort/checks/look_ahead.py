@@ -33,7 +33,7 @@ class _Change(NamedTuple):
 def look_ahead_warnings(cohort: Cohort, inputs: Inputs, uses: Sequence[SplitUse]) -> list[Note]:
     """A warning for each key of the study that looks ahead."""
     try:
-        test = _Comparison(cohort, Erasure(cohort.plan, inputs))
+        test = _Comparison(cohort, Erasure(cohort.plan.of_persons(with_exclusions=True), inputs))
         changes = [change for change in (*test.of_risk(), *test.of_levels(uses)) if len(change.spans)]
     except StudyError:
         # The study itself ran, so an expression that fails on erased rows is no mistake of the user's.
@@ -62,7 +62,7 @@ class _Comparison:
         self.tested = Spans(copies.height, *(copies[name].to_numpy() for name in ("whole", "since", "cutoff")))
         # An impossible record excludes its person whenever it comes, and the ledger shows that.
         self.counted = erasure.kept & ~(self.batch.records.faults.invalid & erasure.kept)[self.tested.person]
-        self.rule_sets = list(dict.fromkeys(map(cohort.plan.rules_for, cohort.outcomes or (None,))))
+        self.rule_sets = list(dict.fromkeys(map(self.batch.plan.rules_for, cohort.outcomes or (None,))))
         self.at_risk = reduce(Spans.union, map(self._after, self.rule_sets))
 
     def of_risk(self) -> Iterator[_Change]:
@@ -83,14 +83,14 @@ class _Comparison:
         # A change of entry is a change of risk, and would be told again for every clock that starts there.
         alike = self.at_risk.where((entry == entry[self.tested.person])[self.at_risk.person])
         always = dict.fromkeys(declared_splits(self.cohort.design), "")
-        for shown, where in (use for use in uses if use[1]):
+        for shown, where, _ in (use for use in uses if use.where):
             assert where
             chosen, tested = self.batch.select(alike, where), [split.name for split in where.named]
             always = {name: "" for name in always if name not in [*shown, *tested]}
             yield from (self._relabeled(splits[name], key_path, chosen, "grouped") for name, key_path in shown.items())
             for change in (self._relabeled(split, where.key_path, alike, "chosen") for split in where.splits):
                 yield change._replace(spans=change.spans.inside(self._differing(chosen)))
-        always |= {name: key_path for shown, where in uses[::-1] if not where for name, key_path in shown.items()}
+        always |= {name: key_path for shown, where, _ in uses[::-1] if not where for name, key_path in shown.items()}
         yield from (self._relabeled(splits[name], key_path, alike, "grouped") for name, key_path in always.items())
 
     def cause(self, change: _Change) -> ColumnUse:

@@ -69,9 +69,12 @@ _WORDS = {
 def tally_remarks(batch: Batch) -> Tally:
     """The count behind each note."""
     rows: list[tuple[str, str | None, str | None, int]]
-    rows = [(topic, None, None, int(marked.sum())) for topic, marked in _on_persons(batch)]
-    rows.append(("birth_moved", None, None, batch.records.people.births_moved))
-    rows += [(topic, subject, name, n) for topic, check in _CHECKS.items() for subject, name, n in check.count(batch)]
+    rows = [(topic, None, None, int(marked.sum())) for topic, marked in _on_persons(batch.source)]
+    rows.append(("birth_moved", None, None, batch.source.records.people.births_moved))
+    for topic, check in _CHECKS.items():
+        # Only eligibility is judged at a member's entry.
+        counts = check.count(batch if check is eligibility else batch.source)
+        rows += [(topic, subject, name, count) for subject, name, count in counts]
     for outcome in batch.plan.design.outcomes:
         rows += [(topic, outcome, name, int(marked.sum())) for topic, name, marked in _on_records(batch, outcome)]
     return Tally(("topic", "subject", "name"), pl.DataFrame(rows, _SCHEMA, orient="row"))

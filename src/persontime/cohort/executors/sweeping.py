@@ -3,6 +3,7 @@
 from collections import deque
 from collections.abc import Callable, Collection, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import dataclass
 from typing import TypeVar
 
 import numpy as np
@@ -20,6 +21,16 @@ R = TypeVar("R")
 FAULTS, LINKS = "faults", "links"
 
 
+@dataclass(frozen=True)
+class Unchecked:
+    """A job that does not need everyone's records, on data in which an earlier sweep has looked for faults."""
+
+    job: Job
+
+    def __call__(self, batch: Batch) -> Tallies:
+        return self.job(batch)
+
+
 def new_partition(tables: dict[str, pl.DataFrame], own_tables: Collection[str], resources: Resources) -> Partition:
     """A partition that divides its records in threads."""
     _keep_freed_memory()
@@ -31,7 +42,7 @@ def sweep_partition(partition: Partition, plan: Plan, job: Job, resources: Resou
 
     def work(rows: Callable[[], RawBatch]) -> Tallies:
         batch = Batch(plan, rows())
-        return {**job(batch), FAULTS: batch.records.faults.tally()}
+        return job(batch) if isinstance(job, Unchecked) else {**job(batch), FAULTS: batch.records.faults.tally()}
 
     batches = partition.batches()
     schema = pl.Schema({"section": pl.String, "found": pl.Int64, "unknown": pl.Int64})

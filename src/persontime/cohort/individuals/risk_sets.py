@@ -1,5 +1,6 @@
 """Risk sets within a batch: the cases, how many could be each one's controls, and random candidates among those."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Self
@@ -7,21 +8,23 @@ from typing import NamedTuple, Self
 import numpy as np
 import polars as pl
 
-from persontime.cohort.batch import Batch, Where
+from persontime.cohort.batch import Batch
+from persontime.cohort.cohort import Cohort
 from persontime.cohort.individuals.listing import levels_at
 from persontime.cohort.individuals.time_scales import TimeScale
 from persontime.cohort.splits.split import Split
-from persontime.cohort.tallies import Tallies, Tally
+from persontime.cohort.tallies import PERSON, Tallies, Tally
 from persontime.engine.arrays import NEVER, Floats, Ints, Mask, zeros
 from persontime.engine.draws import Targets, coverage, hits, mixed, text_keys
 from persontime.engine.spans import Spans
 from persontime.engine.tally import in_parts
 from persontime.engine.tracks import label
+from persontime.errors import StudyError
 
 # Each caliper on the grid triples the cells that a case looks in. Further ones are only checked.
 _MOST_ON_GRID = 3
 # Values are compared to 9 decimals, as times are.
-_SLACK = 5e-10
+SLACK = 5e-10
 
 
 @dataclass(frozen=True)
@@ -31,12 +34,26 @@ class Caliper:
     on: Split | TimeScale
     width: float
 
+    @classmethod
+    def named(cls, name: str, width: float | str, cohort: Cohort, key_path: str) -> Self:
+        """A duration on a time scale, or a number on a split."""
+        if isinstance(width, str):
+            return cls(TimeScale.named(name, cohort, key_path), cohort.timeline.duration(width))
+        split = cohort.splits[name]
+        if name in cohort.design.scales:
+            raise StudyError(
+                f'{key_path}: "{name}" is a time scale, so its width needs a unit, such as "{width:g} years".'
+            )
+        if split.banded or not split.dtype.is_numeric():
+            raise StudyError(f'{key_path}: "{name}" holds categories or bands, not numbers. Name it in match instead.')
+        return cls(split, width)
+
     def cell(self, values: Floats) -> Ints:
         """Positions on a grid so coarse that a control is at most one step from its case."""
-        return np.floor(np.clip(values / (self.width * (1 + 1e-6) + 2 * _SLACK), -1e18, 1e18)).astype(np.int64)
+        return np.floor(np.clip(values / (self.width * (1 + 1e-6) + 2 * SLACK), -1e18, 1e18)).astype(np.int64)
 
 
-class Members(NamedTuple):
+class Stretches(NamedTuple):
     """Time at risk on the time scale, cut until what is matched on is constant in each span."""
 
     spans: Spans
@@ -51,33 +68,37 @@ class Members(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Matching:
+class Matching(ABC):
     """Who may be a case's control: anyone else at risk at its moment on the scale, and alike in these ways."""
 
-    outcome: str
-    where: Where | None
     scale: TimeScale
     exact: tuple[Split, ...]
     calipers: tuple[Caliper, ...]
     # The splits whose levels the sample shows.
     shown: tuple[Split, ...]
 
-    def cases(self, batch: Batch) -> pl.DataFrame:
-        """A row for each event, with its `time` on the scale, and what it is matched on."""
-        spans, frames = self.at_risk(batch), []
-        assert spans.events is not None
-        ending = spans.take(np.repeat(np.arange(len(spans)), spans.events))
-        for members in self.members(batch, Spans(batch.size, ending.person, ending.stop - 1, ending.stop)):
-            moments = members.spans
-            values = {f"value{n}": own for n, own in enumerate(members.values)}
-            frame = self.described(batch, moments.person, moments.start)
-            frame = frame.with_columns(time=moments.start - members.origin, matchable=members.matchable, **values)
-            frames.append(frame.hstack(members.levels))
-        return pl.concat(frames)
+    @abstractmethod
+    def moments(self, batch: Batch) -> Spans:
+        """The tick of each case."""
 
+    @abstractmethod
     def at_risk(self, batch: Batch) -> Spans:
-        """The time from which cases and controls come."""
-        return batch.select(batch.at_risk(self.outcome), self.where)
+        """The time from which controls come."""
+
+    def eligible(self, batch: Batch, candidates: pl.DataFrame, cases: pl.DataFrame) -> pl.DataFrame:
+        """The candidates who pass what can be judged only one by one. Each has a `_person`, a `tick` and a `case`."""
+        return candidates
+
+    def cases(self, batch: Batch) -> pl.DataFrame:
+        """A row for each case, with its `time` on the scale, and what it is matched on."""
+        frames = []
+        for stretches in self.stretches(batch, self.moments(batch)):
+            moments = stretches.spans
+            values = {f"value{n}": own for n, own in enumerate(stretches.values)}
+            frame = self.described(batch, moments.person, moments.start)
+            frame = frame.with_columns(time=moments.start - stretches.origin, matchable=stretches.matchable, **values)
+            frames.append(frame.hstack(stretches.levels).with_columns(pl.Series(PERSON, moments.person)))
+        return pl.concat(frames)
 
     def described(self, batch: Batch, person: Ints, tick: Ints) -> pl.DataFrame:
         """The `id`, `tick` and levels (`shown0`, `shown1`...) of persons at some moments."""
@@ -85,7 +106,7 @@ class Matching:
         named = {f"shown{n}": level for n, level in enumerate(levels)}
         return pl.DataFrame({"id": batch.ids.gather(person), "tick": tick, **named})
 
-    def members(self, batch: Batch, spans: Spans) -> Iterator[Members]:
+    def stretches(self, batch: Batch, spans: Spans) -> Iterator[Stretches]:
         """The spans with what they are matched on, in parts."""
         measured = [caliper.on for caliper in self.calipers if isinstance(caliper.on, Split)]
         splits, origins = [*self.exact, *measured], self.scale.origins(batch)
@@ -101,7 +122,7 @@ class Matching:
                 for caliper in self.calipers
             ]
             named = [level.alias(f"exact{n}") for n, level in enumerate(levels)]
-            yield Members(labeled.spans, origins[person], named, values)
+            yield Stretches(labeled.spans, origins[person], named, values)
 
     def cells(self, values: Sequence[Floats]) -> list[pl.Series]:
         """The positions of caliper values on the grid."""
@@ -122,7 +143,7 @@ class Search:
     """
 
     matching: Matching
-    ids: pl.Series
+    cases: pl.DataFrame
     values: list[Floats]
     groups: pl.DataFrame
     targets: Targets
@@ -143,46 +164,49 @@ class Search:
         rows = rows.with_columns(group=_group_of(groups, rows.select(keys).get_columns(), rows.height))
         rows = rows.sort("group", "time", "case")
         targets = Targets(max(groups.height, 1), rows["group"].to_numpy(), rows["time"].to_numpy())
-        return cls(matching, cases["id"], values, groups, targets, rows["case"].to_numpy(), barred)
+        return cls(matching, cases, values, groups, targets, rows["case"].to_numpy(), barred)
 
     def sizes(self, batch: Batch) -> Tallies:
         """For each case, how many are at risk in its groups at its moment. That may include the case itself."""
         found = zeros(len(self.case))
         for _, _, low, high in self._runs(batch):
             found += coverage(low, high, len(self.case))
-        size = np.bincount(self.case, found, len(self.ids)).astype(np.int64)
+        size = np.bincount(self.case, found, self.cases.height).astype(np.int64)
         case = np.flatnonzero(size)
         return {"sizes": Tally(None, pl.DataFrame({"case": case, "size": size[case]}))}
 
     def candidates(self, hazard: Floats, seed: int, batch: Batch) -> Tallies:
         """Each member of a case's risk set with the chance that the case's hazard gives, and a random `priority`."""
         keys, frames = mixed(mixed(_id_keys(batch.ids), 1), seed), []
-        for members, rows, low, high in self._runs(batch):
-            run, target = hits(mixed(keys[members.spans.person[rows]], 1), low, high, hazard[self.case])
+        for stretches, rows, low, high in self._runs(batch):
+            run, target = hits(mixed(keys[stretches.spans.person[rows]], 1), low, high, hazard[self.case])
             row, case = rows[run], self.case[target]
-            person = members.spans.person[row]
-            fits = (batch.ids.gather(person) != self.ids.gather(case)).to_numpy().copy()
-            for caliper, theirs, ours in zip(self.matching.calipers, members.values, self.values, strict=True):
-                fits &= np.abs(theirs[row] - ours[case]) <= caliper.width + _SLACK
+            person = stretches.spans.person[row]
+            fits = (batch.ids.gather(person) != self.cases["id"].gather(case)).to_numpy().copy()
+            for caliper, theirs, ours in zip(self.matching.calipers, stretches.values, self.values, strict=True):
+                fits &= np.abs(theirs[row] - ours[case]) <= caliper.width + SLACK
             row, case, person, target = row[fits], case[fits], person[fits], target[fits]
-            frame = self.matching.described(batch, person, self.targets.tick[target] + members.origin[row])
-            frames.append(frame.with_columns(case=case, priority=mixed(mixed(keys[person], 2), case)))
+            frame = self.matching.described(batch, person, self.targets.tick[target] + stretches.origin[row])
+            frame = frame.with_columns(
+                pl.Series(PERSON, person), case=case, priority=mixed(mixed(keys[person], 2), case)
+            )
+            frames.append(self.matching.eligible(batch, frame, self.cases).drop(PERSON))
         return {"candidates": Tally(None, pl.concat(frames))}
 
-    def _runs(self, batch: Batch) -> Iterator[tuple[Members, Ints, Ints, Ints]]:
-        """Members, the rows of those that hold any target, and the run of targets that each holds."""
+    def _runs(self, batch: Batch) -> Iterator[tuple[Stretches, Ints, Ints, Ints]]:
+        """Stretches, the rows of those that hold any target, and the run of targets that each holds."""
         spans = self.matching.at_risk(batch)
         if len(self.barred):
             spans = spans.where(~batch.ids.is_in(self.barred.implode()).fill_null(False).to_numpy()[spans.person])
-        for members in self.matching.members(batch, spans):
-            cells = self.matching.cells([np.nan_to_num(values, posinf=0, neginf=0) for values in members.values])
-            group = _group_of(self.groups, [*members.levels, *cells], len(members.spans))
-            rows = np.flatnonzero(members.matchable & (group >= 0))
-            group, origin = group[rows], members.origin[rows]
-            low = self.targets.before(group, members.spans.start[rows] - origin)
-            high = self.targets.before(group, members.spans.stop[rows] - origin)
+        for stretches in self.matching.stretches(batch, spans):
+            cells = self.matching.cells([np.nan_to_num(values, posinf=0, neginf=0) for values in stretches.values])
+            group = _group_of(self.groups, [*stretches.levels, *cells], len(stretches.spans))
+            rows = np.flatnonzero(stretches.matchable & (group >= 0))
+            group, origin = group[rows], stretches.origin[rows]
+            low = self.targets.before(group, stretches.spans.start[rows] - origin)
+            high = self.targets.before(group, stretches.spans.stop[rows] - origin)
             some = np.flatnonzero(low < high)
-            yield members, rows[some], low[some], high[some]
+            yield stretches, rows[some], low[some], high[some]
 
 
 def _group_of(groups: pl.DataFrame, keys: list[pl.Series], rows: int) -> Ints:

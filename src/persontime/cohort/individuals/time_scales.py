@@ -9,7 +9,7 @@ from persontime.cohort.splits.scales import ScaleSplit
 from persontime.engine.arrays import Ints, zeros
 from persontime.engine.tracks import Fixed
 from persontime.errors import StudyError, did_you_mean
-from persontime.study.scales import SinceScale
+from persontime.study.scales import SeasonScale, SinceScale
 
 _KINDS = {"calendar": "calendar", "age": "age", "since_entry": "entry", "since": "entry", "entry": "entry"}
 
@@ -30,6 +30,7 @@ class TimeScale:
                 raise StudyError(
                     f'{key_path}: the clock of "{name}" can restart. Add first = true under [scales.{name}].'
                 )
+            refuse_season(name, cohort, key_path)
             split = cohort.splits[name]
             return cls(name, split if isinstance(split, ScaleSplit) else "calendar")
         if name not in _KINDS:
@@ -55,3 +56,9 @@ class TimeScale:
         if self.origin == "calendar":
             return zeros(batch.size)
         return batch.records.people.birth if self.origin == "age" else batch.rules.entry
+
+
+def refuse_season(name: str, cohort: Cohort, key_path: str) -> None:
+    """A scale on which persons are followed must not come round again."""
+    if isinstance(cohort.design.scales[name], SeasonScale):
+        raise StudyError(f'{key_path}: "{name}" starts again each year, so it is no time scale. Use it as a split.')

@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from persontime.cohort.batch import Batch
-from persontime.engine.arrays import NEVER, Ints
+from persontime.engine.arrays import NEVER, Ints, Mask
 from persontime.engine.kernels.outcomes import AFTER_EVENT, PREVALENT
 from persontime.engine.spans import Spans
 
-RECORDED, AT_RISK = "recorded", "at_risk"
+RECORDED, REPEATED, AT_RISK = "recorded", "repeated", "at_risk"
 
 
 class BookedRecords(NamedTuple):
@@ -20,42 +20,86 @@ class BookedRecords(NamedTuple):
     at: Ints
     count: Ints  # type: ignore[assignment]
 
+    def where(self, keep: Mask) -> "BookedRecords":
+        """Those that are marked."""
+        rows = np.flatnonzero(keep)
+        return BookedRecords(self.person[rows], self.at[rows], self.count[rows])
 
-def booked_time(batch: Batch, outcome: str | None) -> Iterator[tuple[str, Spans]]:
+
+class Step(NamedTuple):
+    """A row of the ledger, with the persons or members that it is about, the time that it takes, and what is left."""
+
+    rule: str
+    batch: Batch
+    taken: Spans
+    left: Spans
+
+
+def steps(batch: Batch, outcome: str | None) -> Iterator[Step]:
+    """The rules above `prevalent`, in turn.
+
+    Members come from the time that the rules leave of their persons. What several memberships of a person hold is
+    `repeated`: that row adds time, where the others take it.
+    """
+    source, own = batch.source, batch.plan.rules_for(outcome)
+    rules = source.plan.rules_for(outcome)
+    for count, rule in enumerate(rules, start=1):
+        yield Step(rule.name, source, source.rules.removed(rules[:count]), source.rules.after(rules[:count]))
+    if batch.members is None:
+        return
+    population, covered = source.rules.after(rules), batch.members.covered(source.size)
+    yield Step(own[len(rules)].name, source, population.outside(covered), population.inside(covered))
+    followed = batch.rules.after(own[: len(rules) + 1])
+    yield Step(REPEATED, batch, followed.between(stop=batch.members.followed_until), followed)
+    for count in range(len(rules) + 2, len(own) + 1):
+        yield Step(own[count - 1].name, batch, batch.rules.removed(own[:count]), batch.rules.after(own[:count]))
+
+
+def booked_time(batch: Batch, outcome: str | None) -> Iterator[Step]:
     """All recorded time, and then the part of it that each row takes."""
-    rules = batch.plan.rules_for(outcome)
-    yield RECORDED, batch.records.recorded
-    yield from ((rule.name, batch.rules.removed(rules[: n + 1])) for n, rule in enumerate(rules))
-    if outcome is None:
-        yield AT_RISK, batch.rules.population()
-    else:
+    recorded = batch.source.records.recorded
+    yield Step(RECORDED, batch.source, recorded, recorded)
+    yield from steps(batch, outcome)
+    at_risk = batch.rules.population() if outcome is None else batch.at_risk(outcome)
+    if outcome is not None:
+        # A counted event is at risk, so the time after it is never all that a person has.
         follow_up = batch.rules.follow_up(outcome)
-        yield from [
-            ("prevalent", follow_up.prevalent),
-            ("after_event", follow_up.after_event),
-            (AT_RISK, follow_up.at_risk),
-        ]
+        yield Step("prevalent", batch, follow_up.prevalent, at_risk)
+        yield Step("after_event", batch, follow_up.after_event, at_risk)
+    yield Step(AT_RISK, batch, at_risk, at_risk)
 
 
-def booked_records(batch: Batch, outcome: str) -> Iterator[tuple[str, BookedRecords]]:
+def booked_records(batch: Batch, outcome: str) -> Iterator[tuple[str, Batch, BookedRecords]]:
     """All records of an outcome, and then those that each row takes. The first row that can take a record does."""
-    read, follow_up = batch.records.outcomes[f"outcomes.{outcome}"], batch.rules.follow_up(outcome)
-    rules, events, invalid = batch.plan.rules_for(outcome), follow_up.records.events, batch.records.faults.invalid
-    assert events is not None
-
-    def some(rows: Ints, count: Ints = events) -> BookedRecords:
-        return BookedRecords(read.person[rows], read.at[rows], count[rows])
-
+    source = batch.source
+    read, invalid = source.records.outcomes[f"outcomes.{outcome}"], source.records.faults.invalid
     undated = BookedRecords(read.undated, np.full(len(read.undated), NEVER), np.ones_like(read.undated))
-    yield RECORDED, BookedRecords(read.person, read.at, read.copies)
-    yield from [(RECORDED, undated), ("invalid", undated)]
-    yield "invalid", some(np.flatnonzero(invalid[read.person]), read.copies)
-    left = np.flatnonzero(~invalid[read.person])
-    yield "duplicate", some(left[read.copies[left] > events[left]], read.copies - events)
-    for n, name in enumerate(["unobserved", *(rule.name for rule in rules)]):
-        passes = batch.rules.after(rules[:n]).holds(read.person[left], follow_up.records.start[left] - 1)
-        yield name, some(left[~passes])
-        left = left[passes]
-    fate = follow_up.fate[left]
-    yield from [("prevalent", some(left[fate == PREVALENT])), ("after_event", some(left[fate == AFTER_EVENT]))]
-    yield AT_RISK, some(left[(fate != PREVALENT) & (fate != AFTER_EVENT)])
+    copies, events = BookedRecords(read.person, read.at, read.copies), _events(source, outcome)
+    yield from [(RECORDED, source, copies), (RECORDED, source, undated), ("invalid", source, undated)]
+    yield "invalid", source, copies.where(invalid[read.person])
+    duplicates = copies._replace(count=copies.count - events.count)
+    yield "duplicate", source, duplicates.where(~invalid[read.person] & (duplicates.count > 0))
+
+    def ticks(records: BookedRecords) -> tuple[Ints, Ints]:
+        return records.person, batch.timeline.ends(records.at) - 1
+
+    left, recorded = events.where(~invalid[read.person]), source.records.recorded
+    for rule, own, taken, rest in [Step("unobserved", source, recorded, recorded), *steps(batch, outcome)]:
+        if rule == REPEATED:
+            left = _events(batch, outcome)
+            yield rule, own, left.where(taken.holds(*ticks(left)))
+        passes = rest.holds(*ticks(left))
+        if rule != REPEATED:
+            yield rule, own, left.where(~passes)
+        left = left.where(passes)
+    events, fate = _events(batch, outcome), batch.rules.follow_up(outcome).fate
+    inside = batch.rules.population(outcome).holds(*ticks(events))
+    yield "prevalent", batch, events.where(inside & (fate == PREVALENT))
+    yield "after_event", batch, events.where(inside & (fate == AFTER_EVENT))
+    yield AT_RISK, batch, events.where(inside & (fate != PREVALENT) & (fate != AFTER_EVENT))
+
+
+def _events(batch: Batch, outcome: str) -> BookedRecords:
+    """The records of an outcome, less the duplicates."""
+    read, each = batch.records.outcomes[f"outcomes.{outcome}"], batch.plan.design.outcomes[outcome].same_day == "each"
+    return BookedRecords(read.person, read.at, read.copies if each else np.ones_like(read.copies))

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 import polars as pl
 
 from persontime.cohort.batch import Batch
-from persontime.cohort.ledger.booking import AT_RISK, booked_records, booked_time
+from persontime.cohort.ledger.booking import AT_RISK, REPEATED, booked_records, booked_time
 from persontime.cohort.plan import Plan
 from persontime.cohort.tallies import TICKS, Tally, summed
 
@@ -31,18 +31,18 @@ def tally_ledger(batch: Batch) -> Tally:
 
 
 def _entries(batch: Batch, outcome: str | None) -> Iterator[tuple[str, int, int, int, int]]:
-    rules = batch.plan.rules_for(outcome)
-    left = {rule.name: batch.rules.after(rules[: n + 1]) for n, rule in enumerate(rules)}
-    if outcome is not None:
-        # A counted event is at risk, so the time after it is never all that a person has.
-        left |= dict.fromkeys(("prevalent", "after_event"), batch.at_risk(outcome))
-    yield "invalid", int(batch.records.faults.invalid.sum()), 0, 0, batch.records.recorded.amount.persons
-    for rule, spans in booked_time(batch, outcome):
+    records = batch.source.records
+    yield "invalid", int(records.faults.invalid.sum()), 0, 0, records.recorded.amount.persons
+    for rule, _, spans, left in booked_time(batch, outcome):
         # The events that the analyses see, so that the sums fail if the engine loses one.
         counted = int(spans.events.sum()) if rule == AT_RISK and spans.events is not None else 0
-        yield rule, *spans.amount, counted, left.get(rule, spans).amount.persons
-    for rule, records in booked_records(batch, outcome) if outcome else ():
-        yield rule, 0, 0, 0 if rule == AT_RISK else int(records.count.sum()), 0
+        yield rule, spans.amount.persons, _sign(rule) * spans.amount.ticks, counted, left.amount.persons
+    for rule, _, booked in booked_records(batch, outcome) if outcome else ():
+        yield rule, 0, 0, 0 if rule == AT_RISK else _sign(rule) * int(booked.count.sum()), 0
+
+
+def _sign(rule: str) -> int:
+    return -1 if rule == REPEATED else 1
 
 
 def ledger_table(totals: pl.DataFrame, unknown_persons: Mapping[str, int], plan: Plan) -> pl.DataFrame:
@@ -54,7 +54,8 @@ def ledger_table(totals: pl.DataFrame, unknown_persons: Mapping[str, int], plan:
         booked[outcome, "unknown_person"] = [0, 0, unknown, 0]
         booked[outcome, "recorded"][2] += unknown
         rules = [rule for rule in _OCCASIONAL if any(booked.get((outcome, rule), ())[:3])]
-        rules += [rule.name for rule in plan.rules_for(outcome)]
+        for rule in plan.rules_for(outcome):
+            rules += [rule.name, REPEATED] if rule.name == plan.design.population.membership else [rule.name]
         rules += ["prevalent", "after_event"] if outcome is not None else []
         own = [(outcome, rule, *booked[outcome, rule]) for rule in ["recorded", *rules, "at_risk"]]
         _check_sums(own)

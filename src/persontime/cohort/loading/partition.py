@@ -12,6 +12,7 @@ import polars as pl
 from persontime.cohort.loading.fields import fields_of
 from persontime.cohort.loading.ids import IdIndex
 from persontime.cohort.loading.inputs import PERSONS
+from persontime.cohort.loading.members import Members, runs
 from persontime.cohort.tallies import PERSON
 from persontime.engine.arrays import Ints, zeros
 from persontime.engine.ordering import order_by_group
@@ -33,6 +34,18 @@ class RawBatch:
     persons: pl.DataFrame
     repeated: Ints
     records: Mapping[str, pl.DataFrame]
+    # Who they are, if these are the rows of members.
+    members: Members | None = None
+
+    def copied(self, person: Ints, members: Members | None = None) -> "RawBatch":
+        """A batch with a copy of each of these persons, who are in order and may come several times."""
+        counts = np.bincount(person, minlength=self.persons.height)
+        first, records = np.cumsum(counts) - counts, {}
+        for section, rows in self.records.items():
+            own = rows[PERSON].to_numpy()
+            row, copy = runs(first[own], counts[own])
+            records[section] = rows[row].with_columns(pl.Series(PERSON, copy, pl.Int32))
+        return RawBatch(self.persons[person], np.flatnonzero(np.isin(person, self.repeated)), records, members)
 
 
 class Partition:

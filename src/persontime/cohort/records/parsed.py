@@ -24,7 +24,7 @@ class ParsedRecords:
     """What is known of a batch's persons before any rule. Sources are under their section's full name."""
 
     def __init__(self, plan: Plan, given: RawBatch) -> None:
-        self.size = given.persons.height
+        self.size, self.members = given.persons.height, given.members
         self.faults = InvalidRecords(np.zeros(self.size, np.bool_))
         self.rows = {PERSONS: SectionRows(PERSONS, given.persons, np.arange(self.size), plan.timeline, self.faults)}
         for name, frame in given.records.items():

@@ -105,6 +105,12 @@ class Rules:
             case "exclude":
                 excluded = self.covariates.excluded(rule.name.partition(".")[2])
                 return spans.where(~excluded.fill_null(False).to_numpy()[spans.person])
+            case "matched" | "each_event":
+                assert records.members
+                return spans.between(records.members.entry, records.members.until)
+            case "crossover":
+                assert records.members
+                return spans.between(stop=records.members.crossover)
             case "new_user":
                 return spans.between(start=self.initiations.start)
             case _:

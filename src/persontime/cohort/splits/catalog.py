@@ -7,17 +7,21 @@ from persontime.cohort.plan import Plan
 from persontime.cohort.splits.calendar import CalendarSplit
 from persontime.cohort.splits.covariates import CovariateSplit
 from persontime.cohort.splits.exposures import CumulativeSplit, PeriodsSplit, TreatmentSplit, ValuesSplit
+from persontime.cohort.splits.members import NumberSplit, RoleSplit
 from persontime.cohort.splits.scales import ScaleSplit
+from persontime.cohort.splits.seasons import SeasonSplit
 from persontime.cohort.splits.split import AtEntry, ColumnSplit, Split
 from persontime.cohort.splits.states import StatesSplit
+from persontime.cohort.splits.windows import WindowsSplit
 from persontime.study.design import Design
-from persontime.study.exposures import CumulativeExposure, PeriodsExposure, TreatmentExposure
-from persontime.study.scales import CalendarScale
+from persontime.study.exposures import CumulativeExposure, PeriodsExposure, TreatmentExposure, WindowsExposure
+from persontime.study.members import MATCHED
+from persontime.study.scales import CalendarScale, SeasonScale
 
 
 def declared_splits(design: Design) -> list[str]:
     """The names of the splits that have a section. Such a name wins over a column of the persons table."""
-    return [*design.scales, *design.exposures, *design.states]
+    return [*design.scales, *design.exposures, *design.states, *design.population.member_splits]
 
 
 def make_split(name: str, plan: Plan, inputs: Inputs) -> Split:
@@ -25,7 +29,11 @@ def make_split(name: str, plan: Plan, inputs: Inputs) -> Split:
     if scale := plan.design.scales.get(name):
         if isinstance(scale, CalendarScale):
             return CalendarSplit(name, scale, plan.timeline)
+        if isinstance(scale, SeasonScale):
+            return SeasonSplit(name, scale, plan.timeline)
         return ScaleSplit(name, scale, plan.timeline)
+    if name in plan.design.population.member_splits:
+        return RoleSplit(name) if name == MATCHED else NumberSplit(name)
     if name in plan.design.exposures:
         return _exposure(name, plan, inputs)
     if states := plan.design.states.get(name):
@@ -43,6 +51,8 @@ def _exposure(name: str, plan: Plan, inputs: Inputs) -> Split:
         return TreatmentSplit(name, section, plan.design.population.new_users)
     if isinstance(section, PeriodsExposure):
         split = PeriodsSplit(name, section)
+    elif isinstance(section, WindowsExposure):
+        split = WindowsSplit(name, section, plan.timeline)
     elif isinstance(section, CumulativeExposure):
         split = CumulativeSplit(name, section, plan.timeline)
     else:

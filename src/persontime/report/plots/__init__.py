@@ -17,6 +17,7 @@ from persontime.report.plots.funnel import funnel
 from persontime.report.plots.hazards import proportional_hazards
 from persontime.report.plots.incidence import cumulative_incidence
 from persontime.report.plots.joinpoints import joinpoints
+from persontime.report.plots.series import since_exposure
 from persontime.report.plots.surface import surface
 from persontime.report.plots.trend import trend
 from persontime.report.plots.weights import balance, overlap
@@ -34,6 +35,7 @@ _NEEDS = {
     "states": f"a table of moves between at most {MOST_STATES} states",
     "joinpoints": 'the main table of an analysis of kind "trend"',
     "funnel": 'the main table of an analysis of kind "funnel"',
+    "since_exposure": "the table NAME_since_exposure of a case series",
     "flow": "the ledger",
     "persons": "a ledger with persons_left",
     "balance": "the balance table of a weight",
@@ -78,7 +80,7 @@ def kinds(contents: Contents, name: str) -> dict[str, Drawing]:
     if measure.view.frame.is_empty():
         return {"forest": nothing_to_draw}
     own: dict[str, Drawing] = {
-        draw.__name__: partial(draw, measure) for draw in (balance, overlap) if draw.__name__ in plots
+        draw.__name__: partial(draw, measure) for draw in (balance, overlap, since_exposure) if draw.__name__ in plots
     }
     if "cumulative_incidence" in plots and (curve := _curve(contents, name)):
         own["cumulative_incidence"] = partial(cumulative_incidence, curve)

@@ -57,28 +57,29 @@ def flow_chart(contents: Contents, ax: Axes | None) -> Figure:
         above = _box(axes, _TRUNK, 0, _persons("With recorded time", chart.recorded), "white", QUIET, "center")
         last = max(len(chart.steps), 1)
         for y, step in enumerate(chart.steps, start=1):
-            aside = _box(axes, 0.52, y - 0.5, _persons(step.reason, step.left_out), _WASH, QUIET, "left")
+            aside = _box(axes, 0.52, y - 0.5, _persons(step.reason, step.left_out, step.nouns[0]), _WASH, QUIET, "left")
             _arrow(axes, (_TRUNK, y - 0.5), (0.53, y - 0.5), None, aside)
             if y < last:
-                below = _box(axes, _TRUNK, y, _persons("", step.remaining), "white", QUIET, "center")
+                below = _box(axes, _TRUNK, y, _persons("", step.remaining, step.nouns[1]), "white", QUIET, "center")
                 _arrow(axes, (_TRUNK, y - 1), (_TRUNK, y), above, below)
                 above = below
-        end = _box(axes, _TRUNK, last, _persons("At risk", chart.at_risk), _TINT, BLUE, "center")
+        end = _box(axes, _TRUNK, last, _persons("At risk", chart.at_risk, chart.noun), _TINT, BLUE, "center")
         _arrow(axes, (_TRUNK, last - 1), (_TRUNK, last), above, end)
         for place, (group, count) in enumerate(chart.groups.items()):
             width = min(1 / len(chart.groups), _TRUNK)
             x = max(_TRUNK - width * len(chart.groups) / 2, 0) + width * (place + 0.5)
-            text = _persons(group, count, int(width * 50))
+            text = _persons(group, count, chart.noun, int(width * 50))
             _arrow(axes, (_TRUNK, last), (x, last + 1), end, _box(axes, x, last + 1, text, _TINT, BLUE, "center"))
         titled(axes, top=chart.outcome or "")
-    for said in dict.fromkeys(said for chart in charts for said in (*chart.before, *chart.after)):
+    details = [f"{line}." for step in charts[0].steps for line in step.details]
+    for said in dict.fromkeys([*details, *(said for chart in charts for said in (*chart.before, *chart.after))]):
         canvas.note(said)
     canvas.note_omitted(len(charts), contents.tables["ledger"].frame["outcome"].n_unique(), "outcomes")
     return canvas.finished()
 
 
-def _persons(title: str, count: int, width: int = 26) -> str:
-    return f"{plain(title, width, 2)}\n{counted(count, 'persons')}".strip()
+def _persons(title: str, count: int, noun: str = "persons", width: int = 26) -> str:
+    return f"{plain(title, width, 2)}\n{counted(count, noun)}".strip()
 
 
 def _lines(box: Box) -> str:

@@ -33,7 +33,7 @@ def timelines(explanation: Explanation, ax: Axes | None) -> Figure:
     """A bar for each person and outcome, colored by exposure while at risk and gray where a rule removed the time."""
     if explanation.stretches.is_empty():
         return nothing_to_draw(ax)
-    lives, keys = _Lives(explanation), ["id", "outcome"]
+    lives, keys = _Lives(explanation), ["id", *{"member"} & {*explanation.persons.columns}, "outcome"]
     rows = list(parts(explanation.stretches, keys, _MOST_ROWS))
     canvas = Canvas(ax, 0.9 + 0.3 * len(rows))
     axes, key = canvas.axes[0], dict[str, Artist]()
@@ -42,9 +42,9 @@ def timelines(explanation: Explanation, ax: Axes | None) -> Figure:
             style = lives.fill(name)
             axes.broken_barh([(start, end - start) for start, end in spans], (y - 0.3, 0.6), **style)
             key[name] = Patch(**style)
-        key |= lives.mark_records(axes, first, lambda _, y=y: y)  # type: ignore[misc]
+        key |= lives.mark_records(axes, first, lambda _, y=y: y, apart=True)  # type: ignore[misc]
     several = explanation.stretches["outcome"].n_unique() > 1
-    labels = [f"{row['id']}, {row['outcome']}" if several else str(row["id"]) for row, _ in rows]
+    labels = [_timeline_name(row, keys) + f", {row['outcome']}" * several for row, _ in rows]
     axes.set_yticks(range(len(rows)), [plain(label, 26) for label in labels])
     axes.set_ylim(len(rows) - 0.4, -0.6)
     axes.tick_params(axis="y", length=0)
@@ -54,6 +54,10 @@ def timelines(explanation: Explanation, ax: Axes | None) -> Figure:
     lives.explain(canvas, key)
     canvas.note_omitted(len(rows), count_parts(explanation.stretches, keys), "timelines")
     return canvas.finished()
+
+
+def _timeline_name(row: Row, keys: list[str]) -> str:
+    return f"{row['id']}, member {row['member']}" if "member" in keys and row["member"] else str(row["id"])
 
 
 def life_lines(explanation: Explanation, ax: Axes | None) -> Figure:
@@ -135,9 +139,13 @@ class _Lives:
             "linestyle": _DASHES[self._removed.index(name) % len(_DASHES)],
         }
 
-    def mark_records(self, ax: Axes, of: Row, height: Callable[[float], float]) -> dict[str, Line2D]:
-        """Marks the outcome records of the person and outcome in a row."""
+    def mark_records(
+        self, ax: Axes, of: Row, height: Callable[[float], float], *, apart: bool = False
+    ) -> dict[str, Line2D]:
+        """Marks the outcome records of the person and outcome in a row. With `apart`, only those of its membership."""
         mine = (pl.col("id") == of["id"]) & pl.col("outcome").eq_missing(of["outcome"])
+        if apart and "member" in self._explanation.records.columns:
+            mine &= pl.col("member") == of["member"]
         key = {}
         for first, records in parts(self._explanation.records.filter(mine).drop_nulls("at"), ["counted"]):
             name, style = _RECORDS[first["counted"]]

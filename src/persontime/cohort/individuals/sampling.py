@@ -13,7 +13,6 @@ import polars as pl
 
 from persontime.cohort.cohort import Cohort
 from persontime.cohort.individuals.risk_sets import Matching, Search
-from persontime.cohort.tallies import START
 from persontime.engine.arrays import Floats, Ints, zeros
 from persontime.engine.draws import CERTAIN, mixed
 from persontime.engine.kernels.sampling import take_unused
@@ -28,9 +27,9 @@ _MOST_GROWTH, _MOST_CANDIDATES = 100, 200_000_000
 def sample_sets(
     cohort: Cohort, matching: Matching, cases: pl.DataFrame, controls: int, seed: int, *, reuse: bool
 ) -> pl.DataFrame:
-    """`Matching.cases` with their controls: `set`, `case`, `controls`, `id`, `_start` and the splits."""
+    """The rows of `Matching.described` for cases and their controls, with `set`, `case` and `controls`."""
     cases = cases.sort(~pl.col("matchable"), "time", "id", "tick").with_columns(set=pl.int_range(pl.len()))
-    columns = ["set", "id", "tick", *(f"shown{n}" for n in range(len(matching.shown)))]
+    columns = ["set", *cases.columns[: cases.columns.index("time")]]
     chosen, lacking = cases.select(columns).clear(), np.full(cases.height, controls)
     waiting = np.flatnonzero(cases["matchable"].to_numpy())
     # So many that fewer than one case in a million is left short by chance.
@@ -53,14 +52,11 @@ def sample_sets(
         # Risk sets that are being used up are counted again. Otherwise the counts are close enough, and never too low.
         waiting, sizes = waiting[short], sizes[short] if reuse or growth == _MOST_GROWTH else None
     sets = pl.concat([cases.select(*columns, case=pl.lit(1, pl.Int64)), chosen.with_columns(case=pl.lit(0, pl.Int64))])
-    sets = sets.sort("set", -pl.col("case"), "id")
-    found = (controls - lacking)[sets["set"].to_numpy()]
-    levels = (pl.col(f"shown{n}").alias(split.name) for n, split in enumerate(matching.shown))
-    return sets.select(pl.col("set") + 1, "id", "case", pl.col("tick").alias(START), *levels, controls=found)
+    return sets.with_columns(pl.col("set") + 1, controls=(controls - lacking)[sets["set"].to_numpy()])
 
 
 def _sizes(cohort: Cohort, search: Search) -> Ints:
-    sizes = zeros(len(search.ids))
+    sizes = zeros(search.cases.height)
     for tallies in cohort.stream(search.sizes):
         np.add.at(sizes, *(tallies["sizes"].frame[name].to_numpy() for name in ("case", "size")))
     return sizes
@@ -70,8 +66,8 @@ def _hazards(sizes: Ints, expected: float) -> Floats:
     """What gives each case so many candidates. The smallest risk sets, which run short most, are taken whole."""
     if np.minimum(sizes, expected).sum() > _MOST_CANDIDATES:
         raise StudyError(
-            f"A nested case-control sample would need more than {_MOST_CANDIDATES:,} candidates for its "
-            f"{len(sizes):,} cases. Draw fewer controls, or use fewer calipers."
+            f"The draw would need more than {_MOST_CANDIDATES:,} candidates for its {len(sizes):,} sets. "
+            "Draw fewer for each set, or use fewer calipers, and match on fewer covariates."
         )
     ranked = np.sort(sizes)
     cheap = ranked[np.cumsum(ranked) <= expected * len(sizes) / 4]

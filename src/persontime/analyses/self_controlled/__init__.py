@@ -1,0 +1,1 @@
+"""The analysis of kind "self_controlled"."""
