@@ -36,6 +36,8 @@ nav:
   - How to:
       - how-to/drug-safety.md
       - how-to/new-users.md
+      - how-to/matched-cohort.md
+      - how-to/case-series.md
       - how-to/landmark.md
       - how-to/outbreak.md
       - how-to/workplace-smr.md
@@ -66,6 +68,7 @@ nav:
       - rules/exclude.md
       - rules/outcomes.md
       - reference/events.md
+      - reference/matched.md
       - reference/explain.md
       - reference/warnings.md
   - Time and splits:
@@ -83,6 +86,7 @@ nav:
       - reference/funnel.md
       - reference/poisson.md
       - reference/cox.md
+      - reference/self-controlled.md
       - reference/weights.md
       - reference/bias.md
       - reference/risk.md

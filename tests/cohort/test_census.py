@@ -182,3 +182,36 @@ def test_outcomes_of_persons_can_come_from_one_column():
     }
     rates = persontime.run(keys)["rates"].select("outcome", "events", "person_time").rows()
     assert rates == [("death_cancer", 1, 20), ("death_heart", 2, 20)]
+
+
+def warned(keys):
+    return "\n".join(persontime.run(keys).warnings)
+
+
+def test_a_population_that_is_limited_while_the_cases_are_not_warns():
+    of_any_year = {"of_cases": {"match": {"age": "age"}}, "where": "year = 2020", "analysis": {"by": ["age"]}}
+    assert "all cases are counted over one year of the population" in warned(study(**of_any_year))
+    of_any_age = {"of_cases": {"match": {"year": "YEAR(day)"}}, "where": "age = '50+'", "analysis": {"by": ["year"]}}
+    assert 'limits the population by "age"' in warned(study(**of_any_age))
+
+
+def test_a_last_year_with_far_fewer_cases_warns():
+    population = pl.DataFrame({"year": [2019, 2020, 2021], "age": "0+", "people": 1000})
+    cases = pl.DataFrame({"day": ["2019-05-01"] * 90 + ["2020-05-01"] * 90 + ["2021-02-01"] * 20, "age": 1})
+    assert "far fewer cases in 2021" in warned(study(population, cases))
+
+
+def test_shares_not_at_risk_can_be_for_one_of_many_outcomes():
+    shares = {"data": table("age,share\n0-49,0\n50+,0.5"), "share": "share", "match": ["age"]}
+
+    def of_sites(**keys):
+        return study(of_cases={"for_each": "site"}, analysis={"by": []}, not_at_risk={"gone": shares | keys})
+
+    assert "of every outcome" in warned(of_sites())
+    times = persontime.run(of_sites(outcomes=["flu_skin"]))["a"].select("outcome", "person_time").rows()
+    assert times == [("flu_lung", 3400), ("flu_skin", 2800), ("flu_skin_uncorrected", 3400)]
+
+
+def test_bands_that_are_text_are_not_ordered_in_silence():
+    assert "List the levels instead" in refusal(study(analysis={"where": "age >= 50"}))
+    assert "List the levels instead" in warned(study(analysis={"where": "age < '5'"}))

@@ -113,7 +113,8 @@ def test_the_drawn_studies_reach_every_key_every_rule_and_every_level():
         *("after_event", "at_risk"),
     }
     assert levels >= {"exposed", "unexposed", "never", "current", "former", "set_aside", "old", "both", "off_treatment"}
-    assert keys_in(study["population"] for study in studies) == set(persontime.Population.model_fields)
+    populations = [study["population"] for study in [*studies, *(each.study for each in seeded(9, DrawingWithMembers))]]
+    assert keys_in(populations) == set(persontime.Population.model_fields)
     groups = {
         "outcomes": [persontime.Outcome],
         "pause": [persontime.PeriodsRule],
@@ -129,6 +130,9 @@ def test_the_drawn_studies_reach_every_key_every_rule_and_every_level():
             # These have a drawing of their own.
             "events",
             "keep_time",
+            # These only name outcomes and levels.
+            "for_each",
+            "empty",
         }
         assert keys_in(section for study in studies for section in study.get(group, {}).values()) >= declared
 

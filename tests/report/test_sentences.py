@@ -79,7 +79,7 @@ def test_no_range_is_given_when_most_groups_are_suppressed(suppress):
 def test_every_analysis_has_a_sentence_even_when_all_is_suppressed(contents, suppress):
     hidden = suppress(contents, **dict.fromkeys(contents.about["analyses"], pl.lit(True)))
     for name in contents.about["analyses"]:
-        assert ("too few" if name == "weekly" else "95% CI") in of_analysis(contents, name)[0]
+        assert "95% CI" in of_analysis(contents, name)[0]
         said = " ".join(of_analysis(hidden, name))
         assert "suppressed" in said
         assert "CI" not in said

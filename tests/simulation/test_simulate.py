@@ -101,11 +101,18 @@ def test_the_immortal_time_example_hides_a_threefold_risk(tmp_path):
     assert ever[0] < 1 < ever[1]
 
 
-def test_the_new_users_example_finds_the_truth_on_treatment_and_less_by_intention_to_treat(tmp_path):
-    table = demo("new-users", tmp_path)
-    limits = {
-        name: table(name).filter(level="drug_a", measure="rate_ratio").select("lower", "upper").row(0)
-        for name in ("intention_to_treat", "on_treatment", "as_treated")
-    }
-    assert 1 < limits["intention_to_treat"][0] < limits["intention_to_treat"][1] < 3
-    assert all(limits[name][0] < 3 < limits[name][1] for name in ("on_treatment", "as_treated"))
+def test_the_new_users_example_weighs_away_its_confounding(tmp_path):
+    balance = demo("new-users", tmp_path)("alike_balance")
+    assert balance["smd_before"].abs().max() > 0.1 > balance["smd_after"].abs().max()
+
+
+def test_the_matched_cohort_example_finds_no_effect(tmp_path):
+    lower, upper = demo("matched-cohort", tmp_path)("hazards").select("lower", "upper").row(0)
+    assert lower < 1 < upper
+
+
+def test_the_case_series_example_finds_the_threefold_risk_that_the_cohort_misses(tmp_path):
+    table = demo("case-series", tmp_path)
+    series, cohort = (table(name).filter(level="risk").row(0, named=True) for name in ("series", "cohort"))
+    assert cohort["upper"] < 3
+    assert series["lower"] < 3 < series["upper"]

@@ -43,7 +43,10 @@ MISTAKES = [
     (flu(clean_window="3 dyas"), '[outcomes.flu] clean_window: "3 dyas" has an unknown unit. Did you mean "days"?'),
     (flu(end="exit", length="1 day"), "[outcomes.flu] length: cannot go with end."),
     ({"censor": {"x": {"at": "exit", "outcomes": ["fl"]}}}, '[censor.x] outcomes: there is no outcome "fl".'),
-    ({"scales": {"band": {"every": 1}}}, '[scales.band] kind: this key is required. Write "age", "calendar" or'),
+    (
+        {"scales": {"band": {"every": 1}}},
+        '[scales.band] kind: this key is required. Write "age", "calendar", "season" or',
+    ),
     (age(kind="ages"), '[scales.band] kind: unknown kind "ages". Did you mean "age"?'),
     (age(), "[scales.band] breaks: give either breaks"),
     (age(breaks=[0, 5, 5, 10]), "[scales.band] breaks: must rise, but 5 follows 5."),
@@ -71,7 +74,8 @@ def test_mistakes_in_several_sections_are_told_at_once():
 
 def test_an_unknown_key_lists_the_keys_of_its_own_section_first_and_whole():
     offered = refusal(wide(PEOPLE, **flu(xyz=1))).partition("Choose from: ")[2].removesuffix(".").split(", ")
-    assert set(offered[:9]) == {
+    assert set(offered[:10]) == {
+        "for_each",
         "at",
         "end",
         "length",

@@ -13,6 +13,7 @@ from persontime.analyses.registry import Study
 from persontime.analyses.shared.member_notes import notes_on_members
 from persontime.analyses.shared.where_notes import tally_lost, unmet_where, where_notes
 from persontime.analyses.weights.section import FittedWeight
+from persontime.analyses.weights.use import notes_on_purpose, notes_on_unused
 from persontime.cohort.batch import Batch, Job
 from persontime.cohort.cells import CellCohort
 from persontime.cohort.census.cohort import CensusCohort
@@ -112,8 +113,10 @@ def run_study(study: Study, cohort: Cohort) -> Run:
         analyses[name] = found.method, list(named)
         notes += [*where_notes(wheres[name], _own(totals, f"{name}.lost")), *found.notes]
         notes += [*_notes_on_weights(study, name), *notes_on_members(analyses_of(study)[name], cohort, _key_path(name))]
+        notes += notes_on_purpose(weights, analyses_of(study)[name], _key_path(name))
         if found.table.frame.is_empty():
             notes += unmet_where(wheres[name], cohort.chosen_outcomes(analyses_of(study)[name].outcome), cohort)
+    notes += notes_on_unused(weights, analyses_of(study))
     if steps is not None:
         caption = "The records, and the persons who have any, that each step of a definition kept"
         tables[_free_name("definitions", list(tables))] = ResultTable(steps, shape.DEFINITIONS, caption)

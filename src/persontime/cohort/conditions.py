@@ -12,12 +12,14 @@ import polars as pl
 from sqlglot import exp
 
 from persontime.cohort.batch import Where
+from persontime.cohort.levels import typed_range
 from persontime.cohort.splits.bands import written
 from persontime.cohort.splits.calendar import CalendarSplit
 from persontime.cohort.splits.compared import Compared, Constant, Equal, changing
 from persontime.cohort.splits.covariates import CovariateSplit
 from persontime.cohort.splits.exposures import ValuesSplit
 from persontime.cohort.splits.split import Split
+from persontime.errors import StudyError
 from persontime.notes import Note
 from persontime.sources.names import column_named
 from persontime.sources.sql.expressions import condition
@@ -71,6 +73,15 @@ class _Rewriting:
 
     def rewritten(self, tree: exp.Expr) -> exp.Expr:
         root = exp.Paren(this=tree.copy())
+        for among in list(root.find_all(exp.In)):
+            if self._names_empty(among.this, among.expressions):
+                among.replace(exp.Paren(this=_as_comparisons(among)))
+        for test in list(root.find_all(exp.EQ, exp.NEQ)):
+            if self._names_empty(test.this, [test.expression]):
+                empty = exp.Is(this=test.this.copy(), expression=exp.Null())
+                test.replace(exp.Paren(this=empty if isinstance(test, exp.EQ) else exp.Not(this=empty)))
+        for order in root.find_all(exp.LT, exp.LTE, exp.GT, exp.GTE, exp.Between):
+            self._check_order_of_text(order)
         for node in list(root.find_all(exp.Between, exp.In)):
             if self._banded(node.this) and not node.args.get("field"):
                 node.replace(exp.Paren(this=_as_comparisons(node)))
@@ -81,14 +92,32 @@ class _Rewriting:
             self._warn_of_mixed_list(self.splits[name], self._named_bands[name][0])
         return root
 
+    def _split(self, node: exp.Expr) -> Split | None:
+        is_column = isinstance(node, exp.Column)
+        return self.splits[column_named(node.name, list(self.splits), self.key_path)] if is_column else None
+
+    def _names_empty(self, node: exp.Expr, constants: Sequence[exp.Expr]) -> bool:
+        """Whether a split is compared with the label of its empty level, which is no value of its type."""
+        split = self._split(node)
+        return bool(split and split.labeled and any(c.is_string and c.name == split.label(None) for c in constants))
+
+    def _check_order_of_text(self, test: exp.Expr) -> None:
+        split, bound = self._split(test.this), test.args.get("expression") or test.args["low"]
+        if split and split.dtype == pl.String and isinstance(bound, exp.Literal) and typed_range(bound.name):
+            said = (
+                f"""{self.key_path}: "{split.name}" holds text, which goes letter by letter, so that '40-44' is """
+                f"below '5'. List the levels instead, as in {split.name} IN ('0-4', '5-9')."
+            )
+            if not bound.is_string:
+                raise StudyError(said)
+            self.notes.append(Note.of("text_order", said, warning=True))
+
     def _banded(self, node: exp.Expr) -> Split | None:
         """The banded split that a node reads, perhaps with a constant in place of its empty level."""
         node = node.unnest()
         node = node.expressions[0].unnest() if _is_coalesce(node) else node
-        if not isinstance(node, exp.Column):
-            return None
-        split = self.splits[column_named(node.name, list(self.splits), self.key_path)]
-        return split if split.banded else None
+        split = self._split(node)
+        return split if split and split.banded else None
 
     def _compare(self, column: exp.Column, split: Split) -> bool:
         """Translates the comparison that a column is one side of, if the other is a constant."""

@@ -8,7 +8,7 @@ from functools import cached_property, partial
 import polars as pl
 
 from persontime.cohort.batch import Batch, Job
-from persontime.cohort.checks.definitions import definition_warnings
+from persontime.cohort.checks.definitions import competing_causes, definition_warnings
 from persontime.cohort.checks.invalid_records import judge_faults, judge_links
 from persontime.cohort.checks.look_ahead import look_ahead_warnings
 from persontime.cohort.checks.members import member_notes
@@ -94,7 +94,7 @@ class PersonCohort(Cohort):
         ledger = ledger_table(totals[_LEDGER], dict(totals[LINKS].select("section", "unknown").rows()), self.plan)
         notes += remarks(totals[_REMARKS], ledger, self.plan, self.inputs)
         notes += member_notes(self.design, draw.steps if draw else {}, ledger) if self.has_members else ()
-        notes += [*definition_warnings(self.design), *window_warnings(self, uses)]
+        notes += [*definition_warnings(self.design), *competing_causes(self.as_written), *window_warnings(self, uses)]
         notes += look_ahead_warnings(
             self, self.inputs, [*uses, SplitUse(matched.wanted_splits if matched else {}, None)]
         )

@@ -37,7 +37,8 @@ def _at_risk(contents: Contents, row: Row) -> str:
         return f"Nobody was at risk{of}."
     # The populations of cells count a person once for each period.
     tabulated = "cells" in contents.about["study"]
-    among = "" if persons is None or tabulated else f" among {counted(persons, 'persons')}"
+    members = {"matched", "each_event"} & contents.about["study"].get("population", {}).keys()
+    among = "" if persons is None or tabulated else f" among {counted(persons, 'members' if members else 'persons')}"
     during = "" if time is None else f" in {time_in_words(contents, time)} at risk"
     if outcome is None:
         return f"The population had {SUPPRESSED + ' time' if time is None else time_in_words(contents, time)}{among}."

@@ -6,7 +6,6 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
-from persontime.errors import did_you_mean
 from persontime.study.mistakes import KeyMistake
 from persontime.study.records import SomeNames
 from persontime.study.section import Column, Match, Per
@@ -49,7 +48,7 @@ class NotAtRisk(Location):
     """For each column of `[cells]` on which the share depends, the column of this table. A list names columns that
     are called the same in both."""
     outcomes: SomeNames | None = None
-    """The sections of cases that it applies to. By default, all."""
+    """The outcomes, or sections of cases, that it applies to. By default, all."""
 
 
 class Cells(Location):
@@ -105,11 +104,6 @@ class Cells(Location):
             if getattr(self, key) and not self.cases:
                 fix = f'In place of events, read the same file there with count = "{self.events}".'
                 raise KeyMistake(key, f"needs [cells.cases.NAME]. {fix}")
-        for name, shares in self.not_at_risk.items():
-            for outcome in shares.outcomes or ():
-                if outcome not in self.cases:
-                    said = f"there is no [cells.cases.{outcome}]. {did_you_mean(outcome, self.cases)}"
-                    raise KeyMistake(("not_at_risk", name, "outcomes"), said)
         return self
 
     @model_validator(mode="after")

@@ -29,7 +29,7 @@ class PeriodsExposure(_Freezable, Periods):
 
 class _WithEmptyLevel(_Freezable):
     empty: Annotated[str, Field(min_length=1)] | None = None
-    """A name for the time that has no value yet, such as `"unvaccinated"`. That level is then the reference."""
+    """A name for the time that has no value, such as `"unvaccinated"`. That level is then the reference."""
 
 
 class ValuesExposure(_WithEmptyLevel, Events):

@@ -25,7 +25,7 @@ def study(tables=None, formula="vaccine + age", windows=WINDOWS, outcome=None, *
 
 
 def with_a_term_for_each_case(rows, terms):
-    rows = rows.filter(pl.sum("events").over("id") > 0).to_dict(as_series=False)
+    rows = rows.filter(pl.sum("events").over("id") > 0).to_pandas()
     model = smf.glm(
         f"events ~ {terms} + C(id)", rows, family=families.Poisson(), exposure=np.array(rows["person_time"])
     )
@@ -153,12 +153,10 @@ def test_a_window_before_its_event_warns_in_a_cohort():
 
 @pytest.mark.parametrize("truth", [1, 3])
 def test_the_limits_cover_the_truth_where_frailty_biases_the_cohort(truth):
-    covered, in_the_cohort = [], []
+    covered = []
     for seed in range(100):
-        keys = study(vaccination(seed, 20_000, truth))
-        keys["analyses"]["cohort"] = {"kind": "poisson", "formula": "vaccine + age"}
-        result = persontime.run(keys)
+        result = persontime.run(study(vaccination(seed, 10_000, truth)))
         covered.append(result["series"]["lower"][0] < truth < result["series"]["upper"][0])
-        in_the_cohort.append(result["cohort"]["estimate"][0])
     assert 90 <= sum(covered) <= 99
-    assert np.median(in_the_cohort) < 0.8 * truth
+    in_the_cohort = study(vaccination(1, 300_000, truth), kind="poisson")
+    assert persontime.run(in_the_cohort)["series"]["upper"][0] < truth

@@ -30,7 +30,7 @@ def is_category(factor: Factor, split: Split, levels: Sequence[Any]) -> bool:
     """Bands, text, dates and 0/1 columns are categories unless the formula says otherwise."""
     if factor.form != "plain":
         return factor.form == "category"
-    return split.banded or not split.dtype.is_numeric() or set(levels) <= {0, 1, None}
+    return split.labeled or not split.dtype.is_numeric() or set(levels) <= {0, 1, None}
 
 
 @dataclass(frozen=True, eq=False)

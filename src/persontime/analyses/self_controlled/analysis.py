@@ -131,15 +131,15 @@ class SelfControlled(GivesRatios):
 
     def _fit(self, rows: pl.DataFrame, about: str, cohort: Cohort, key_path: str) -> tuple[Fitted, pl.DataFrame]:
         """The models, and the rows that they use, with the events that are `_fitted` to each."""
+        # In an order that the data alone decide, so that the sums do not depend on how the work was divided.
+        rows = rows.sort(ID, KEY, *self.by, *self._terms, NEAR_END, BEFORE_EXPOSURE)
         cells, cell = grouped(rows, [*self.by, *self._terms], ["events", TICKS])
         cells = self.timed(cells, cohort).with_row_index(_CELL)
         terms = Terms.of(Formula.of(self.formula), cells, self.reference, cohort, key_path)
         groups, group = grouped(terms.cells, self.by, ["events"])
         kept = np.full(cells.height, -1)
         kept[terms.cells[_CELL].to_numpy()] = np.arange(terms.cells.height)
-        # In an order that the data alone decide, so that the sums do not depend on how the work was divided.
         rows = rows.with_columns(pl.Series(_CELL, kept[cell])).filter(pl.col(_CELL) >= 0)
-        rows = rows.sort(ID, KEY, _CELL, NEAR_END, BEFORE_EXPOSURE)
         models, used = [], [rows.clear().with_columns(_fitted=0.0)]
         for number in range(groups.height):
             own = rows.filter(group[rows[_CELL].to_numpy()] == number).filter(pl.sum("events").over(KEY) > 0)

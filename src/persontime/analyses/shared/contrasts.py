@@ -14,12 +14,14 @@ from persontime.cohort.cohort import Cohort, recoded
 from persontime.cohort.splits.compared import changing
 from persontime.cohort.splits.covariates import CovariateSplit
 from persontime.cohort.splits.exposures import NamedLevels, ValuesSplit
+from persontime.cohort.splits.scales import ScaleSplit
 from persontime.cohort.splits.split import ColumnSplit, Split
 from persontime.engine.arrays import Floats, Ints
 from persontime.errors import StudyError, did_you_mean
 from persontime.notes import Note
 from persontime.stats.estimate import Estimate, Test
 from persontime.study.mistakes import KeyMistake
+from persontime.study.scales import SinceScale
 
 Level = bool | int | float | str | date
 
@@ -92,6 +94,13 @@ class Levels:
         return [Note.of("default_reference", said, warning=True)]
 
     def _doubts_on_empty(self, key_path: str) -> list[Note]:
+        scale = self.split.section if isinstance(self.split, ScaleSplit) else None
+        if None in self.values and isinstance(scale, SinceScale) and (scale.has_records or scale.started):
+            said = (
+                f'{key_path}: the reference level of "{self.split.name}" is its first band, and not the time before '
+                'its clock starts. To compare with that time, use an exposure of kind = "windows". Or name one.'
+            )
+            return [Note.of("default_reference", said, warning=True)]
         if None not in self.values or self.split.banded or not _has_no_name_for_empty(changing(self.split)):
             return []
         name = self.split.name

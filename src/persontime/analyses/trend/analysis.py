@@ -36,6 +36,7 @@ _COLUMNS = {"measure": pl.String} | dict.fromkeys(
 )
 _MOST_PLACEMENTS, _MOST_YEARS = 50_000_000, 2000
 _FEW_EVENTS = 10
+_FEW_YEARS = 20
 # Months differ in length by a tenth.
 _UNEVEN = 1.15
 _USE_POISSON = 'Use longer periods or larger groups, or kind = "poisson" with the year in its formula.'
@@ -165,11 +166,14 @@ class Trend(Analysis):
 
         if (empty := rates.filter(rate=0)).height:
             said = f"{key_path}: a rate of 0 has no logarithm, so no trend is given where a year has no event: "
-            yield Note.of("model", said, named(empty, [*groups, self.along]), f". {_USE_POISSON}", warning=True)
+            yield Note.of("trend", said, named(empty, [*groups, self.along]), f". {_USE_POISSON}", warning=True)
         rates = rates.filter(pl.min("rate").over(groups) > 0)
         if (few := rates.filter(pl.median("events").over(groups) < _FEW_EVENTS)).height:
             said = f"{key_path}: most years have fewer than {_FEW_EVENTS} events, which biases the trend of: "
-            yield Note.of("model", said, named(few, groups), f". {_USE_POISSON}", warning=True)
+            yield Note.of("trend", said, named(few, groups), f". {_USE_POISSON}", warning=True)
+        if self.max_joinpoints and rates.filter(pl.len().over(groups) < _FEW_YEARS).height:
+            said = f"{key_path}: in fewer than {_FEW_YEARS} years, a joinpoint is often found by chance alone."
+            yield Note.of("trend", f"{said} Compare the result with that of max_joinpoints = 0.", warning=True)
         if (short := rates.filter(pl.len().over(groups) < 3)).height:
             said = f"{key_path}: a trend needs two years, and its limits need three. There are fewer for: "
             yield Note.of("trend", said, named(short, groups), ".", warning=True)

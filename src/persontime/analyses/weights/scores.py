@@ -123,7 +123,8 @@ class OnPropensity(WeightSection):
             tables, parts = {"balance": balance} | tables, parts + own
             notes += balance_notes(balance, key_path)
         model = f"The propensity for {self.exposure} was estimated by logistic regression on {self.formula.strip()}"
-        return FittedWeight(weight, f"{model}, as of entry. {method}", tables, notes, parts)
+        unexposed = str(levels.values[levels.reference]) if getattr(self, "target", "att") == "att" else None
+        return FittedWeight(weight, f"{model}, as of entry. {method}", tables, notes, parts, self.exposure, unexposed)
 
     def _levels(self, persons: pl.DataFrame, cohort: Cohort, key_path: str) -> Levels:
         split = cohort.splits[self.exposure]

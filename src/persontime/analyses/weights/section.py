@@ -27,6 +27,9 @@ class FittedWeight:
     tables: dict[str, ResultTable] = field(default_factory=dict)
     notes: list[Note] = field(default_factory=list)
     parts: Sequence[PartsJob] = ()
+    # The split whose levels it makes alike, and the level whose persons it makes resemble the others, if it is one.
+    exposure: str | None = None
+    unexposed: str | None = None
 
     def rests_on_fewer_than(self, persons: int) -> bool:
         """Whether fewer persons than this may have most of the weight of a group."""

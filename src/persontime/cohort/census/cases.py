@@ -1,5 +1,6 @@
 """Reads a list of cases, and finds each one's cell. Only sums are held, so the list may be of any size."""
 
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -15,13 +16,16 @@ from persontime.cohort.loading.fields import FOR_EACH, column_field, for_each_fi
 from persontime.cohort.tallies import PERSON, TICKS
 from persontime.errors import StudyError
 from persontime.notes import Note, Part, Private
-from persontime.sources import Field, SourceTable
+from persontime.sources import Field, SourceTable, names_in
 from persontime.sources.names import matching
 from persontime.study.cells import Cases
 
 _COUNT, _LINE, _GROUP = "count", "line", "group"
 # With so many cases expected, having none is no chance.
 _MANY_EXPECTED = 10
+_DATED = re.compile(r"date|day|year|onset|diagnosed|died|admitted|reported", re.IGNORECASE)
+# A first or last period whose rate is below this share of its neighbor's may be covered only in part.
+_CUT_SHORT = 0.6
 
 
 @dataclass(frozen=True)
@@ -72,6 +76,7 @@ class CaseList:
         for name, holding in self._holdings.items():
             yield from holding.notes
             yield from self._on_levels_without_cases(name, holding)
+        yield from self._on_what_is_not_matched()
         cells = self.census.cells
         if (twice := cells.filter(pl.struct(*map(column_field, self.source.match), pl.lit(0)).is_duplicated())).height:
             said = f"[{self.section}] match: does not tell {self.census.table.locate(twice['row'][0])} from another row"
@@ -89,6 +94,30 @@ class CaseList:
             parts += [" The first is at ", Private(self.table.locate(min(row for _, row in unmatched))), "."]
             fix = " Correct match or the values, or leave these cases out with where."
             yield Note.of("unmatched", *parts, fix, warning=True)
+
+    def _on_what_is_not_matched(self) -> Iterator[Note]:
+        """A population of one sex or one year takes every case, unless the cases are limited alike."""
+        section = self.census.section
+        named = [
+            name.casefold()
+            for sql in filter(None, [self.source.where, *map(str, self.source.match.values())])
+            for name in names_in(sql, self.section)
+        ]
+        for name in names_in(section.where, "[cells] where") if section.where else ():
+            unmatched = not matching(name, self.source.match) and name.casefold() not in named
+            if unmatched and matching(name, self.table.columns):
+                said = f'[cells] where limits the population by "{name}", but [{self.section}] counts the cases of any.'
+                yield Note.of(
+                    "census", f'{said} Add "{name}" to match, or give the cases the same where.', warning=True
+                )
+        dated = [name for name in self.table.columns if _DATED.search(name)]
+        timed = any(holding.is_time for holding in self._holdings.values()) or section.length is not None
+        if dated and section.population is not None and not timed and not {*map(str.casefold, dated)} & {*named}:
+            said = (
+                f'[{self.section}]: all cases are counted over one year of the population, whatever "{dated[0]}" says. '
+                'Match their year, as in year = "YEAR(COLUMN)", or give their span as length under [cells].'
+            )
+            yield Note.of("census", said, warning=True)
 
     @property
     def _one_row(self) -> str:
@@ -203,6 +232,8 @@ class CaseList:
         events = self.counts.group_by(PERSON).agg(pl.sum("events"))
         cells = self.census.cells.select(PERSON, RESIDENTS, level, TICKS).join(events, on=PERSON, how="left")
         levels = cells.group_by(level).agg(pl.sum("events"), pl.col(TICKS).cast(pl.Float64).sum()).sort(level)
+        if holding.is_time and levels.height > 2 and not levels[level].dtype.is_temporal():
+            yield from self._on_ends(levels.rows())
         some = pl.col("events") > 0
         expected = pl.col(TICKS) * pl.col("events").sum() / pl.col(TICKS).filter(some).sum()
         levels = levels.with_columns(expected=expected.fill_nan(0), run=some.rle_id()).filter(~some)
@@ -214,5 +245,13 @@ class CaseList:
                 f"{level.removeprefix(column_field(''))} ",
                 Private(listing(map(str, empty[level]))),
                 ". If the cases do not cover these, rates are too low. Leave them out with where.",
-                warning=holding.is_time,
+                warning=True,
             )
+
+    def _on_ends(self, periods: Sequence[tuple[object, int, float]]) -> Iterator[Note]:
+        for (period, events, time), (_, other_events, other_time) in (periods[:2], periods[:-3:-1]):
+            expected = other_events * time / other_time if other_time else 0
+            if 0 < events < min(_CUT_SHORT * expected, expected - 4 * expected**0.5):
+                said = f"[{self.section}]: there are far fewer cases in {period} than in the period beside it."
+                fix = "If the list covers only part of it, its rate is too low. Leave it out with where."
+                yield Note.of("census", f"{said} {fix}", warning=True)

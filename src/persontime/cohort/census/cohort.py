@@ -18,7 +18,7 @@ from persontime.cohort.loading.fields import FOR_EACH, column_field
 from persontime.cohort.loading.many_outcomes import outcome_names
 from persontime.cohort.splits.split import ColumnSplit
 from persontime.cohort.tallies import PERSON, TICKS, WORKING_COLUMNS, Tallies, add_all
-from persontime.errors import StudyError
+from persontime.errors import StudyError, did_you_mean
 from persontime.notes import Note
 from persontime.sources import Reader
 from persontime.sources.names import matching
@@ -67,6 +67,10 @@ class CensusCohort(Cohort):
         self._outcomes: dict[str, CensusOutcome] = {}
         for cases in self._lists:
             self._add_outcomes(cases, counts.filter(section=cases.name))
+        for name, shares in section.not_at_risk.items():
+            for outcome in set(shares.outcomes or ()) - {*self._outcomes, *section.cases}:
+                fix = did_you_mean(outcome, dict.fromkeys([*section.cases, *self._outcomes]))
+                raise StudyError(f'[cells.not_at_risk.{name}] outcomes: there is no outcome "{outcome}". {fix}')
 
     @property
     def outcomes(self) -> list[str]:
@@ -78,7 +82,7 @@ class CensusCohort(Cohort):
 
     def account(self, job: Job, uses: Sequence[SplitUse]) -> Accounts:
         notes = [*self._census.notes, *(note for cases in self._lists for note in cases.notes())]
-        notes += self._on_splits_of_cases(uses)
+        notes += [*self._on_splits_of_cases(uses), *self._on_shares_of_all()]
         batch = CensusBatch(self._census, self._outcomes)
         totals = add_all([job(cast(Batch, batch))])
         ledger = pl.DataFrame(
@@ -118,9 +122,10 @@ class CensusCohort(Cohort):
         levels = {
             name: counts[field].unique() if counts.height else counts[field].clear(1) for name, field in fields.items()
         }
-        steps, made = self._steps(cases, counts), []
+        made = []
         for name, value in names.items():
             own = counts.filter(pl.col(FOR_EACH).eq_missing(pl.lit(value, pl.String)))
+            steps = self._steps(name, cases, own)
             own = own.select(PERSON, CASE, "events", *fields.values())
             made.append((name, CensusOutcome(own, levels, steps)))
             if len(steps) > 1:
@@ -131,12 +136,12 @@ class CensusCohort(Cohort):
             self._outcomes[name] = outcome
         self.outcomes_of[cases.name] = [name for name, _ in made]
 
-    def _steps(self, cases: CaseList, counts: pl.DataFrame) -> dict[str, pl.DataFrame]:
+    def _steps(self, outcome: str, cases: CaseList, counts: pl.DataFrame) -> dict[str, pl.DataFrame]:
         cells = self._census.cells
         left, persons = pl.repeat(1.0, cells.height, eager=True), pl.col("persons")
         steps = {"recorded": cells.select(TICKS, persons.round().cast(pl.Int64))}
         for name, source in self._census.section.not_at_risk.items():
-            if cases.name in (source.outcomes or [cases.name]):
+            if not source.outcomes or {cases.name, outcome} & {*source.outcomes}:
                 left = left * (1 - self._shares[name])
                 ticks = (pl.col(TICKS).cast(pl.Float64) * left).round().cast(pl.Int128).clip(upper_bound=pl.col(TICKS))
                 ticks = pl.when(left == 1).then(TICKS).otherwise(ticks).alias(TICKS)
@@ -158,6 +163,14 @@ class CensusCohort(Cohort):
             yield name, rule, persons, float(ticks), 0, left[rule][1]
         events, ticks, persons = next(batch.tally_outcome(name, ()).frame.iter_rows(), (0, 0, persons))
         yield name, "at_risk", persons, float(ticks), events, persons
+
+    def _on_shares_of_all(self) -> Iterator[Note]:
+        several = len(self._lists) > 1 or any(cases.source.for_each is not None for cases in self._lists)
+        for name in (
+            name for name, shares in self._census.section.not_at_risk.items() if several and not shares.outcomes
+        ):
+            said = f"[cells.not_at_risk.{name}] is taken out of the population of every outcome."
+            yield Note.of("census", f"{said} Name those that it is meant for in outcomes.", warning=True)
 
     def _on_splits_of_cases(self, uses: Sequence[SplitUse]) -> Iterator[Note]:
         for shown in (use.shown for use in uses):

@@ -30,6 +30,17 @@ def definition_warnings(design: Design) -> Iterator[Note]:
         )
 
 
+def competing_causes(written: Design) -> Iterator[Note]:
+    """On a `for_each` of which a person has only one value, as with a cause of death."""
+    for name, section in written.outcomes.items():
+        if section.for_each and not (section.has_table or section.stack or "fatal" in section.model_fields_set):
+            said = (
+                f"[outcomes.{name}] for_each gives each person one of its outcomes, but the others do not compete with "
+                "it, so risks are too high. For causes of death, add fatal = true. Otherwise add fatal = false."
+            )
+            yield Note.of("for_each", said, warning=True)
+
+
 def sections_dated_back(design: Design) -> set[str]:
     """The sections whose records make the events that earn that warning, or that have a window before each event."""
     exposures = design.exposures.items()

@@ -1,9 +1,10 @@
-"""Warnings on risk windows, which follow from the study alone."""
+"""Notes on exposures that hold for a set time, which follow from the study alone."""
 
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
 
 from persontime.cohort.cohort import Cohort, SplitUse
+from persontime.cohort.splits.exposures import ValuesSplit
 from persontime.cohort.splits.split import AtEntry
 from persontime.cohort.splits.windows import WindowsSplit
 from persontime.notes import Note
@@ -16,6 +17,9 @@ def window_warnings(cohort: Cohort, uses: Sequence[SplitUse]) -> Iterator[Note]:
     for name in cohort.design.exposures:
         split = cohort.splits[name]
         split = split.moving if isinstance(split, AtEntry) else split
+        if isinstance(split, ValuesSplit) and split.section.empty and split.section.valid_for:
+            said = f'[exposures.{name}]: a person is "{split.section.empty}" again once valid_for has passed.'
+            yield Note.of("empty_again", f"{said} To keep that time apart, remove valid_for and add a since scale.")
         if not isinstance(split, WindowsSplit):
             continue
         key_path = f"[exposures.{name}] windows"

@@ -42,7 +42,7 @@ class Input:
         for name in self.source.known_in_advance:
             column_named(name, self.table.columns, f"[{self.section}] known_in_advance", self.table.name)
         if isinstance(self.source, OutcomeOfValue):
-            rows = self.table.rows(self.source, self.section, {**self.fields, FOR_EACH: for_each_field(self.source)})
+            rows = self.table.rows(self.source, self.section, self.fields)
             own = pl.col(FOR_EACH).cast(pl.String).eq_missing(pl.lit(self.source.for_value, pl.String))
             rows = rows.filter(own).drop(FOR_EACH, f"{FOR_EACH}.unreadable", strict=False)
         else:
@@ -90,6 +90,7 @@ class Inputs:
             if isinstance(given, Covariate) and section not in covariates.fields:
                 continue
             own = covariates.fields.get(section) or record_fields(given)
+            own = own | {FOR_EACH: for_each_field(given)} if isinstance(given, OutcomeOfValue) else own
             source = given.with_table_of(design.persons) if given.stack and not given.has_table else given
             if source.has_table:
                 ids = {"id": Field("id", _id_column(source, design.persons.id, section), "id")}

@@ -53,4 +53,5 @@ def _draw(ax: Axes, measure: Measure, units: pl.DataFrame, size: str, inner: flo
         name, leftward = plain(level(row, measure.view.table.by[-1]), 16), row[size] > 0.75 * x.max()
         offset, side = ((-5, 3), "right") if leftward else ((5, 3), "left")
         ax.annotate(name, (row[size], row[measure.column]), offset, textcoords="offset points", size=SMALL, ha=side)
-    ax.set(xlim=(0, sizes[-1]), ylim=(0, max(1.15 * y.max(), 1.5 * center)))
+    narrowest = center * float(control_limits(expected.max(keepdims=True), OUTER_LIMITS)[1][0]) / expected.max()
+    ax.set(xlim=(0, sizes[-1]), ylim=(0, 1.15 * max(y.max(), narrowest)))

@@ -20,7 +20,8 @@ def add_onset(draft: Draft, persons: Profile, times: FollowUpColumns) -> None:
     draft.key("at", one_of(onsets, _WHEN), "every row is a case, which begins here.")
     draft.remark(
         "Every row is a case, so read only the counts of events. "
-        "A rate needs those who stayed well too, or a table of populations."
+        "A rate needs those who stayed well too, or a table of the population under [cells], with the cases under "
+        "[cells.cases.NAME]. For an example of that, type: persontime demo cancer-registry"
     )
     remark_unused(draft, [name for name in times.others if name not in onsets])
 
