@@ -88,6 +88,7 @@ nav:
       - reference/cox.md
       - reference/self-controlled.md
       - reference/weights.md
+      - reference/variants.md
       - reference/bias.md
       - reference/risk.md
       - reference/comparing-risks.md

@@ -6,6 +6,9 @@ import unicodedata
 # Controls but the line feed, separators of lines, marks that reverse what follows, and halves of characters.
 _UNPRINTABLE = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
 
+# On a terminal, sentences are wrapped at this width, as longer lines are hard to read.
+LONGEST_LINE = 100
+
 
 def printable(text: str) -> str:
     """Text in which control characters are spelled out, so that a terminal shows them and does not obey them."""

@@ -56,6 +56,9 @@ class Study(Design):
     """Weights that make the levels of an exposure comparable, by name."""
     analyses: dict[str, Annotated[Kinds, Field(discriminator="kind"), BeforeValidator(_rates_by_default)]] = {}
     """What to estimate: an analysis, such as `Rates`, for each name. By default, one table of rates."""
+    variants: dict[str, dict[str, Any]] = {}
+    """Other ways of running the study. Each has keys that replace the study's, such as
+    `variants.long_grace.exposures.drug.grace = "60 days"`. `false` removes a key or a section."""
 
     @property
     def all_weights(self) -> dict[str, WeightSection]:

@@ -54,7 +54,37 @@ def open_cohort(
     study: Study, folder: Path, resources: Resources, columns: Mapping[str, str] | None = None
 ) -> Iterator[Cohort]:
     """The cohort, with the splits that the analyses use, and further `columns`, each with the key path that asks."""
-    wanted = dict(columns or {})
+    numbers, zone = study.time.unit is not None, study.time.zone
+    with (
+        session_of(resources.spark) as spark,
+        closing(Reader(folder, numbers=numbers, zone=zone, spark=spark)) as reader,
+        closing(cohort_of(study, reader, resources, columns)) as cohort,
+    ):
+        try:
+            yield cohort
+        except StudyError as error:
+            # Columns that are paired wrongly make records look impossible.
+            if not (causes := [str(note) for note in reader.notes if note.topic == "stack"]):
+                raise
+            raise StudyError("\n".join([str(error), "This may be the cause:", *causes])) from None
+
+
+def cohort_of(
+    study: Study,
+    reader: Reader,
+    resources: Resources,
+    columns: Mapping[str, str] | None = None,
+    like: Cohort | None = None,
+) -> Cohort:
+    """The same from a reader that is open. It borrows the rows of a cohort that it is `like`, if it can."""
+    wanted, design = {**(columns or {}), **_wanted_splits(study)}, resolved(study, reader, columns or ())
+    if design.cells:
+        return (CensusCohort if design.cells.cases else CellCohort)(design, reader, wanted)
+    return PersonCohort(design, reader, wanted, replace(resources, spark=reader.spark), like)
+
+
+def _wanted_splits(study: Study) -> dict[str, str]:
+    wanted: dict[str, str] = {}
     for name, analysis in analyses_of(study).items():
         if study.cells and not analysis.runs_on_cells:
             refuse_for_cells(f'{_key_path(name)} kind: "{analysis.kind}"')
@@ -63,25 +93,7 @@ def open_cohort(
         if study.cells:
             refuse_for_cells(f"[weights.{name}]")
         wanted |= section.wanted_splits(f"[weights.{name}]")
-    numbers, zone = study.time.unit is not None, study.time.zone
-    with (
-        session_of(resources.spark) as spark,
-        closing(Reader(folder, numbers=numbers, zone=zone, spark=spark)) as reader,
-    ):
-        design = resolved(study, reader, columns or ())
-        resources = replace(resources, spark=spark)
-        if design.cells:
-            cohort: Cohort = (CensusCohort if design.cells.cases else CellCohort)(design, reader, wanted)
-        else:
-            cohort = PersonCohort(design, reader, wanted, resources)
-        with closing(cohort):
-            try:
-                yield cohort
-            except StudyError as error:
-                # Columns that are paired wrongly make records look impossible.
-                if not (causes := [str(note) for note in reader.notes if note.topic == "stack"]):
-                    raise
-                raise StudyError("\n".join([str(error), "This may be the cause:", *causes])) from None
+    return wanted
 
 
 def run_study(study: Study, cohort: Cohort) -> Run:
@@ -101,14 +113,14 @@ def run_study(study: Study, cohort: Cohort) -> Run:
     tables: dict[str, ResultTable] = {}
     analyses = {}
     for name, fitted in weights.items():
-        named = {_free_name(f"{name}_{suffix}", [*tables, *jobs]): table for suffix, table in fitted.tables.items()}
+        named = {free_name(f"{name}_{suffix}", [*tables, *jobs]): table for suffix, table in fitted.tables.items()}
         tables |= named
         analyses[f"weights.{name}"] = fitted.method, list(named)
         notes += fitted.notes
     for name in jobs:
         found = analyses_of(study)[name].estimate(_own(totals, name), cohort, _key_path(name))
         named = {name: found.table}
-        named |= {_free_name(f"{name}_{suffix}", [*tables, *jobs]): table for suffix, table in found.extras.items()}
+        named |= {free_name(f"{name}_{suffix}", [*tables, *jobs]): table for suffix, table in found.extras.items()}
         tables |= named
         analyses[name] = found.method, list(named)
         notes += [*where_notes(wheres[name], _own(totals, f"{name}.lost")), *found.notes]
@@ -119,10 +131,10 @@ def run_study(study: Study, cohort: Cohort) -> Run:
     notes += notes_on_unused(weights, analyses_of(study))
     if steps is not None:
         caption = "The records, and the persons who have any, that each step of a definition kept"
-        tables[_free_name("definitions", list(tables))] = ResultTable(steps, shape.DEFINITIONS, caption)
+        tables[free_name("definitions", list(tables))] = ResultTable(steps, shape.DEFINITIONS, caption)
     if matching is not None:
         caption = "The exposed, their comparators, and the members of the matched cohort"
-        tables[_free_name("matching", list(tables))] = ResultTable(matching, shape.MATCHING, caption)
+        tables[free_name("matching", list(tables))] = ResultTable(matching, shape.MATCHING, caption)
     unit = cohort.timeline.unit
     tables[LEDGER] = ResultTable(
         ledger, shape.LEDGER, f"Where the time, in person-{unit}, and the records went", unit=unit
@@ -156,7 +168,7 @@ def _own(totals: Totals, name: str) -> Totals:
     return {key.partition("/")[2]: frame for key, frame in totals.items() if key.startswith(f"{name}/")}
 
 
-def _free_name(name: str, taken: list[str]) -> str:
+def free_name(name: str, taken: list[str]) -> str:
     """A further table gives way to an analysis that the user has named like it."""
     while name.casefold() in (other.casefold() for other in taken):
         name += "_"

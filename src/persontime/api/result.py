@@ -50,6 +50,9 @@ class Result(Mapping[str, pl.DataFrame]):
     def _repr_html_(self) -> str:
         return as_html(self._contents)
 
+    def _ipython_key_completions_(self) -> list[str]:
+        return list(self)
+
     @property
     def ledger(self) -> pl.DataFrame:
         """Where every recorded day and every outcome record went."""
@@ -71,18 +74,24 @@ class Result(Mapping[str, pl.DataFrame]):
         return deepcopy(self._contents.about)
 
     def write(
-        self, folder: str | os.PathLike[str], *, report: bool = False, workbook: bool = False, markdown: bool = False
+        self,
+        folder: str | os.PathLike[str],
+        *,
+        report: bool = False,
+        workbook: bool = False,
+        markdown: bool = False,
+        word: bool = False,
     ) -> Path:
         """Writes a CSV file for each table, and a manifest. An earlier result there is replaced.
 
-        `report`, `workbook` and `markdown` add `report.html`, `tables.xlsx` and `tables.md`.
+        `report`, `word`, `workbook` and `markdown` add `report.html`, `report.docx`, `tables.xlsx` and `tables.md`.
         """
-        names = chosen(report=report, workbook=workbook, markdown=markdown)
+        names = chosen(report=report, workbook=workbook, markdown=markdown, word=word)
         storage.write(self._contents, Path(folder), documents(self._contents, names))
         return Path(folder)
 
     def report(self, path: str | os.PathLike[str]) -> Path:
-        """Writes the report to a `.html` file, or all tables to an Excel `.xlsx` or a Markdown `.md` file."""
+        """Writes the report to a `.html` or Word `.docx` file, or all tables to an Excel `.xlsx` or a `.md` file."""
         put_file(Path(path), document(self._contents, Path(path).name))
         return Path(path)
 

@@ -4,6 +4,7 @@ from typing import Unpack
 
 from persontime.analyses.derived import with_derived
 from persontime.analyses.runner import open_cohort, run_study
+from persontime.analyses.variants import variants_of, with_variants
 from persontime.api.logs import log_warnings
 from persontime.api.result import Result
 from persontime.api.studies import StudyLike, as_study
@@ -29,6 +30,7 @@ def check(study: StudyLike, **resources: Unpack[ResourceOptions]) -> Result:
 def execute(study: StudyLike, resources: Resources, *, ledger_only: bool = False) -> Result:
     """What `run`, `check` and the command line share."""
     checked, folder = as_study(study)
+    variants = variants_of(checked)
     with open_cohort(checked, folder, resources) as cohort:
         found = run_study(checked, cohort)
         if checked.disclosure:
@@ -36,5 +38,6 @@ def execute(study: StudyLike, resources: Resources, *, ledger_only: bool = False
 
             # Before there is a result, so that nothing can show what is hidden.
             found = protected(found, checked.disclosure)
-    contents = Contents.of(with_derived(found, checked))
+        found = with_variants(with_derived(found, checked), variants, resources)
+    contents = Contents.of(found)
     return Result(contents.without_analyses() if ledger_only else contents)

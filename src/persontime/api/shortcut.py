@@ -2,7 +2,9 @@
 
 import os
 import re
+from collections import deque
 from collections.abc import Sequence
+from dataclasses import replace
 from datetime import date
 from numbers import Real
 from typing import Any, Literal
@@ -14,12 +16,15 @@ from persontime.api.running import execute
 from persontime.cohort.checks.invalid_records import OR_EXCLUDE
 from persontime.cohort.resources import Resources
 from persontime.errors import StudyError
+from persontime.result.contents import Contents
 from persontime.sources.formats.frames import scan_data
 from persontime.study.section import listed
 from persontime.units import Unit
 
 Time = str | float | date
 Bands = float | Sequence[float]
+
+_RECENT: deque[Contents] = deque(maxlen=50)
 
 # Messages name the keys of a study, which the caller never wrote.
 _ARGUMENTS = {
@@ -100,7 +105,17 @@ def rates(
     except StudyError as error:
         raise StudyError(_in_arguments(str(error))) from None
     log_warnings(map(_in_arguments, [*result.notes, *_unknown_events(table, event)]))
+    _RECENT.appendleft(result._contents)
     return result["rates"]
+
+
+def contents_of(table: pl.DataFrame) -> Contents | None:
+    """What a recent call of `rates` knew of these rows, such as their units, which a DataFrame cannot carry."""
+    for contents in _RECENT:
+        whole = contents.tables["rates"]
+        if table.schema == whole.frame.schema and set(table.rows()) <= set(whole.frame.rows()):
+            return replace(contents, tables={"rates": replace(whole, frame=table)})
+    return None
 
 
 def _refuse_an_unclear_event(event: Any, at: Any, exit: Any) -> None:

@@ -1,12 +1,14 @@
 """Diagnostics and progress. They go to stderr, so that stdout holds only results."""
 
+import shutil
 import sys
+import textwrap
 import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 
 from persontime.notes import Note
-from persontime.text import printable
+from persontime.text import LONGEST_LINE, printable
 
 _QUIET_SECONDS = 2.0
 _SECONDS_BETWEEN_LINES = 10.0
@@ -20,7 +22,11 @@ def tell(message: str) -> None:
 def tell_notes(notes: Iterable[Note]) -> None:
     """Tells the notes, the warnings first."""
     for note in sorted(notes, key=lambda note: not note.warning):
-        tell(f"{'Warning' if note.warning else 'Note'}: {note}")
+        text, room = (
+            f"{'Warning' if note.warning else 'Note'}: {note}",
+            min(shutil.get_terminal_size().columns, LONGEST_LINE),
+        )
+        tell(textwrap.fill(text, room, subsequent_indent="  ", break_on_hyphens=False) if sys.stderr.isatty() else text)
 
 
 class _Progress:

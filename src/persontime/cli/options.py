@@ -26,6 +26,7 @@ Spark = Annotated[
     str | None, typer.Option(metavar="MASTER", help="Run on this Spark master, such as yarn or local[4].")
 ]
 Workbook = Annotated[bool, typer.Option("--workbook", help="Also write tables.xlsx, for Excel.")]
+Word = Annotated[bool, typer.Option("--word", help="Also write report.docx, for Word.")]
 Markdown = Annotated[bool, typer.Option("--markdown", help="Also write tables.md.")]
 
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from persontime.cli.console import tell, tell_notes
-from persontime.cli.options import Markdown, Memory, Spark, SpillTo, StudyArgument, Threads, Workbook, resources
+from persontime.cli.options import Markdown, Memory, Spark, SpillTo, StudyArgument, Threads, Word, Workbook, resources
 
 if TYPE_CHECKING:
     from persontime.api.result import Result
@@ -21,6 +21,7 @@ def run(
     report: Annotated[bool, typer.Option("--report/--no-report", help="Whether to write report.html.")] = True,
     workbook: Workbook = False,
     markdown: Markdown = False,
+    word: Word = False,
     threads: Threads = None,
     memory: Memory = None,
     spill_to: SpillTo = None,
@@ -31,7 +32,9 @@ def run(
 
     with resources(threads, memory, spill_to, spark) as given:
         result = execute(study, given)
-    folder = result.write(out or study.parent / "results", report=report, workbook=workbook, markdown=markdown)
+    folder = result.write(
+        out or study.parent / "results", report=report, workbook=workbook, markdown=markdown, word=word
+    )
     _show(result)
     tell(f"The results are in {folder}" + (f". Open {folder / 'report.html'} in a browser." if report else ""))
 

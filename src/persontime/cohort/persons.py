@@ -16,6 +16,7 @@ from persontime.cohort.checks.remarks import remarks, tally_remarks
 from persontime.cohort.checks.windows import window_warnings
 from persontime.cohort.cohort import Accounts, Cohort, SplitUse, columns_among
 from persontime.cohort.executors import executor_for
+from persontime.cohort.executors.choice import Executor
 from persontime.cohort.executors.disk import OnDisk
 from persontime.cohort.executors.memory import InMemory
 from persontime.cohort.executors.sweeping import FAULTS, LINKS, Unchecked
@@ -44,8 +45,18 @@ class PersonCohort(Cohort):
 
     tabulated = False
 
-    def __init__(self, design: Design, reader: Reader, wanted: Mapping[str, str], resources: Resources) -> None:
-        """`wanted` names the splits that will be used, each with the key path that asks for it."""
+    def __init__(
+        self,
+        design: Design,
+        reader: Reader,
+        wanted: Mapping[str, str],
+        resources: Resources,
+        like: Cohort | None = None,
+    ) -> None:
+        """`wanted` names the splits that will be used, each with the key path that asks for it.
+
+        If it needs the same rows as a cohort that it is `like`, it borrows them.
+        """
         assert design.persons
         _refuse_a_missing_start(design)
         table = reader.open(design.persons, PERSONS).derive(design.persons.derive, "persons.derive")
@@ -62,7 +73,9 @@ class PersonCohort(Cohort):
         super().__init__(plan, reader, table, splits)
         self.as_written, self.outcomes_of = as_written, outcomes_of
         self._notes = _notes_on_timestamps(plan.timeline, inputs) + _notes_on_where(inputs.persons)
-        self._resources, self._executor = resources, executor_for(plan.of_persons(), inputs, resources)
+        lender = like if isinstance(like, PersonCohort) and like.inputs.signature == inputs.signature else None
+        self._resources, self._borrows = resources, lender is not None
+        self._executor: Executor = lender._executor if lender else executor_for(inputs, resources)
 
     @property
     def workers(self) -> int:
@@ -80,7 +93,9 @@ class PersonCohort(Cohort):
         """Impossible records raise an error only after the last batch. What is noted on them is added to `notes`."""
         checks: list[Tallies] = []
         job = self._on_members(job)
-        for tallies in self._executor.stream(Unchecked(job) if self._draw and notes is None else job):
+        for tallies in self._executor.stream(
+            self.plan.of_persons(), Unchecked(job) if self._draw and notes is None else job
+        ):
             checks.append({name: tallies[name] for name in (FAULTS, LINKS) if name in tallies})
             if own := {name: tally for name, tally in tallies.items() if name not in (FAULTS, LINKS)}:
                 yield own
@@ -89,7 +104,7 @@ class PersonCohort(Cohort):
             notes += found
 
     def account(self, job: Job, uses: Sequence[SplitUse]) -> Accounts:
-        totals = add_all(self._executor.stream(self._on_members(partial(_with_accounts, job))))
+        totals = add_all(self._executor.stream(self.plan.of_persons(), self._on_members(partial(_with_accounts, job))))
         notes, draw, matched = self._judged(totals), self._draw, self.design.population.matched
         ledger = ledger_table(totals[_LEDGER], dict(totals[LINKS].select("section", "unknown").rows()), self.plan)
         notes += remarks(totals[_REMARKS], ledger, self.plan, self.inputs)
@@ -116,7 +131,8 @@ class PersonCohort(Cohort):
         return partial(self._draw.sets.run, job) if self._draw else job
 
     def close(self) -> None:
-        self._executor.close()
+        if not self._borrows:
+            self._executor.close()
 
     def _judged(self, found: Totals) -> list[Note]:
         links = judge_links(found[LINKS], self.inputs)

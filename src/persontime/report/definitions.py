@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from persontime.report.conditions import in_words
 from persontime.wording import listed
 
 Keys = Mapping[str, Any]
@@ -58,10 +59,11 @@ def covariates(study: Keys) -> Iterator[str]:
     """A sentence for each way of measuring covariates, and one for the exclusions."""
     alike: dict[str, list[str]] = {}
     for name, keys in study.get("covariates", {}).items():
-        alike.setdefault(_measured(keys), []).append(name)
+        bands = f", in bands from {listed(f'{bound:.12g}' for bound in keys['breaks'])}" if "breaks" in keys else ""
+        alike.setdefault(_measured(keys) + bands, []).append(name)
     for measured, names in alike.items():
         yield f"The covariate{'s' * (len(names) > 1)} {listed(names)} {'were' if len(names) > 1 else 'was'} {measured}."
-    if reasons := [f"{name} ({keys['where']})" for name, keys in study.get("exclude", {}).items()]:
+    if reasons := [f"{name} ({in_words(keys['where'], study)})" for name, keys in study.get("exclude", {}).items()]:
         yield f"Persons were excluded at entry for {listed(reasons)}."
 
 

@@ -1,10 +1,12 @@
 """A table as it is shown to people: labels for bands, rounded numbers, units, and marks for what is suppressed."""
 
+import re
 from typing import Any
 
 import polars as pl
 
 from persontime.tables.layout import MARK
+from persontime.tables.ratios import EFFECTIVENESS, has_measures
 from persontime.tables.table import EMPTY_LEVEL, SUPPRESSED, ResultTable
 from persontime.wording import number, p_value
 
@@ -25,20 +27,38 @@ def labeled(table: ResultTable) -> pl.DataFrame:
 
 def shown(table: ResultTable) -> pl.DataFrame:
     """A labeled table as text, with a mark for each number that is suppressed, and without blank columns."""
-    hidden = suppressed_rows(table)
-    text = pl.DataFrame(
-        {
-            column.name: pl.Series(
-                [
-                    stand_in(table, column.name, hide) if value is None else _cell(table, column.name, value)
-                    for value, hide in zip(column, hidden, strict=True)
-                ],
-                dtype=pl.String,
-            )
-            for column in labeled(table)
-        }
-    )
+    hidden, frame = suppressed_rows(table), labeled(table)
+    measures = frame["measure"] if has_measures(table) else [None] * frame.height
+
+    def written(column: str, value: Any, hide: bool, measure: str | None) -> str:
+        if value is None:
+            return stand_in(table, column, hide)
+        unit = _share_unit(table, column, measure)
+        return f"{number(100.0 * value)}{unit}" if unit else _cell(table, column, value)
+
+    text = [
+        pl.Series(
+            column.name, [written(column.name, *row) for row in zip(column, hidden, measures, strict=True)], pl.String
+        )
+        for column in frame
+    ]
     return pl.DataFrame([cells for cells in text if cells.is_empty() or cells.name in table.by or any(cells)])
+
+
+def caption_of(table: ResultTable) -> str:
+    """The caption of a table as it is `shown`, in which proportions are percentages."""
+    return re.sub(r"(,|; differences|; prevalence)? as (a proportion|proportions)", "", table.caption)
+
+
+def _share_unit(table: ResultTable, column: str, measure: str | None) -> str:
+    """What follows a proportion that is shown as a percentage, or nothing for any other number."""
+    if column not in table.by and (column in table.shape.shares or column.startswith(EFFECTIVENESS)):
+        return "%"
+    if measure is None or column not in ("estimate", "lower", "upper"):
+        return ""
+    if measure in ("risk_difference", "prevalence_difference"):
+        return " points"
+    return "%" * ("fraction" in measure or measure == EFFECTIVENESS)
 
 
 def suppressed_rows(table: ResultTable) -> list[bool]:

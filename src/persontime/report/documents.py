@@ -3,12 +3,14 @@
 from persontime.errors import StudyError
 from persontime.result.contents import Contents
 
-PAGE, WORKBOOK, MARKDOWN = "report.html", "tables.xlsx", "tables.md"
+PAGE, WORKBOOK, MARKDOWN, WORD = "report.html", "tables.xlsx", "tables.md", "report.docx"
 
 
-def chosen(*, report: bool, workbook: bool, markdown: bool) -> list[str]:
+def chosen(*, report: bool, workbook: bool, markdown: bool, word: bool) -> list[str]:
     """The names of the documents that are wanted in a result folder."""
-    return [name for name, wanted in {PAGE: report, WORKBOOK: workbook, MARKDOWN: markdown}.items() if wanted]
+    return [
+        name for name, wanted in {PAGE: report, WORKBOOK: workbook, MARKDOWN: markdown, WORD: word}.items() if wanted
+    ]
 
 
 def documents(contents: Contents, names: list[str]) -> dict[str, bytes]:
@@ -30,4 +32,8 @@ def document(contents: Contents, name: str) -> bytes:
         from persontime.report.markdown import as_markdown
 
         return as_markdown(contents).encode()
-    raise StudyError(f'"{name}" names no kind of report. End it in .html, in .xlsx for Excel, or in .md for Markdown.')
+    if name.lower().endswith(".docx"):
+        from persontime.report.word import as_word
+
+        return as_word(contents)
+    raise StudyError(f'"{name}" names no kind of report. End it in .html, .docx for Word, .xlsx for Excel, or .md.')

@@ -6,7 +6,7 @@ from urllib.parse import quote
 
 import polars as pl
 
-from persontime.report.display import shown, suppressed_rows, unit_of
+from persontime.report.display import caption_of, shown, suppressed_rows, unit_of
 from persontime.result.columns import to_csv
 from persontime.tables.table import ResultTable
 from persontime.wording import capital, words
@@ -42,16 +42,18 @@ class Grid:
     csv: str
 
 
-def grid(name: str, table: ResultTable) -> Grid:
-    """A table for the page."""
+def grid(name: str, table: ResultTable, stored: ResultTable | None = None) -> Grid:
+    """A table for the page. Its file is that of the table as it is `stored`, without labels."""
     top = replace(table, frame=table.frame.head(MOST_ROWS))
     text = shown(top)
     asides = [
         key for key in _ASIDES if key in text.columns and key not in table.by and table.frame[key].n_unique() == 1
     ]
-    caption = ". ".join([table.caption, *(f"{capital(key)}: {text[key][0]}" for key in asides if text[key][0])])
+    caption = ". ".join([caption_of(table), *(f"{capital(key)}: {text[key][0]}" for key in asides if text[key][0])])
     columns = [_column(top, cells) for cells in text.drop(asides)]
-    return Grid(name, caption, columns, suppressed_rows(top), table.frame.height, _address(name, table.frame))
+    return Grid(
+        name, caption, columns, suppressed_rows(top), table.frame.height, _address(name, (stored or table).frame)
+    )
 
 
 def _column(table: ResultTable, cells: pl.Series) -> Column:

@@ -2,7 +2,9 @@
 
 import re
 
-from persontime.report.display import heading, shown, suppressed_rows
+from persontime.report.display import caption_of, heading, shown, suppressed_rows
+from persontime.report.labels import with_labels
+from persontime.report.main_table import main_table
 from persontime.report.methods import methods
 from persontime.report.references import references
 from persontime.result.contents import Contents
@@ -18,13 +20,15 @@ _ENTITIES = str.maketrans({"&": "&amp;", "<": "&lt;"})
 def as_markdown(contents: Contents) -> str:
     """Every table that shows neither individuals nor a whole curve, the methods and the notes."""
     blocks = [f"# {_escaped(contents.title or 'Results')}"]
+    paragraphs, contents = methods(contents), with_labels(contents)
     for name, table in contents.summaries.items():
+        if name in contents.about["analyses"] and (main := main_table(contents, name)):
+            blocks += [f"## {_escaped(main[0])}", _laid_out(main[1]), *map(_escaped, main[1].notes)]
         if not table.shape.is_curve:
             layout = contents.layout(name)
-            blocks += [f"## {_escaped(name)}", f"{_escaped(table.caption)}."]
+            blocks += [f"## {_escaped(name)}", f"{_escaped(caption_of(table))}."]
             blocks += [_laid_out(layout), *map(_escaped, layout.notes)] if layout else [_table(table)]
             blocks += [_escaped(MARK_MEANS)] if any(suppressed_rows(table)) else []
-    paragraphs = methods(contents)
     blocks += ["## Methods", *map(_escaped, paragraphs)]
     lists = {
         "References": references(paragraphs),

@@ -1,15 +1,21 @@
 """The methods of a study in words, for a paper."""
 
 import calendar
+import re
 from collections.abc import Iterator, Mapping
+from itertools import chain
 from typing import Any
 
 from persontime.report.census import census, each_outcome
+from persontime.report.conditions import in_words
 from persontime.report.definitions import covariates, definitions
+from persontime.report.labels import with_labels
 from persontime.report.members import members
+from persontime.report.sources import sources
 from persontime.result.contents import Contents
+from persontime.study.design import RECORD_GROUPS
 from persontime.tables.view import ages, clock
-from persontime.wording import listed
+from persontime.wording import listed, words
 
 Keys = Mapping[str, Any]
 
@@ -42,13 +48,15 @@ _PERIOD_STEPS = {
 
 def methods(contents: Contents) -> list[str]:
     """Paragraphs on who was at risk, on what split their time, and on the statistics."""
-    about, study = contents.about, contents.about["study"]
+    about = with_labels(contents).about
+    study = about["study"]
     people = _cells(study["cells"]) if "cells" in study else [*_population(about), *_rules(study), *_outcomes(study)]
     paragraphs = [
         people,
+        list(sources(about)),
         [*definitions(study), *covariates(study)],
         [*_exposures(study), *_scales(study)],
-        [*_analyses(about), *_disclosure(study)],
+        [*_analyses(about), *_variants(contents), *_disclosure(study)],
     ]
     paragraphs[-1].append(f"Analyses were done with persontime {about['product_version']}.")
     return [" ".join(sentences) for sentences in paragraphs if sentences]
@@ -68,10 +76,10 @@ def _population(about: Keys) -> Iterator[str]:
     )
     span = "during their periods of observation" if "observation" in study else "from entry to exit"
     yield f"Persons were followed {span}{', in a study window' if window else ''}{window}."
-    if "where" in study.get("persons", {}):
-        yield f"Only persons for whom {study['persons']['where']} were included."
+    if steps := _period_steps(study.get("observation", {})):
+        yield f"For the periods of observation, {listed(steps)}."
     if "where" in population:
-        yield f"They were eligible if {population['where']}."
+        yield f"They were eligible if {in_words(population['where'], study)}."
     if "age" in population:
         yield f"They contributed time while aged {ages(population)}."
     if "prior_observation" in population:
@@ -166,9 +174,13 @@ def _exposure(exposure: Keys) -> tuple[str, str]:
     match exposure["kind"]:
         case "values":
             valid = f", for up to {exposure['valid_for']}" if "valid_for" in exposure else ""
-            return "The exposure", f"was the latest recorded value{valid}"
+            ties = f", the {exposure['ties']} of any at one moment" if "ties" in exposure else ""
+            return "The exposure", f"was the value of its latest record{ties}{valid}{_levels(exposure)}"
         case "cumulative":
-            return "The exposure", f"was the {'dose' if 'rate' in exposure else 'time exposed'} accrued so far"
+            return (
+                "The exposure",
+                f"was the {'dose' if 'rate' in exposure else 'time exposed'} accrued so far{_levels(exposure)}",
+            )
         case "windows":
             windows = listed(f"{name} ({low} to {high})" for name, (low, high) in exposure["windows"].items())
             doses = f", apart for each of the first {exposure['doses']}" if "doses" in exposure else ""
@@ -182,6 +194,30 @@ def _exposure(exposure: Keys) -> tuple[str, str]:
     levels = "never, current or former" if exposure.get("former") else "exposed or unexposed"
     timing = "" if exposure.get("at_entry") else " as it varied in time"
     return "Exposure to", f"was classified as {levels}{timing}"
+
+
+def _levels(exposure: Keys) -> str:
+    unit = (
+        exposure.get("unit", "years" if "rate" not in exposure else "days") if exposure["kind"] == "cumulative" else ""
+    )
+    unit = f"dose-{unit}" if "rate" in exposure else unit
+    bands = f", in bands from {listed(f'{bound:.12g}' for bound in exposure.get('breaks', ()))} {unit}".rstrip()
+    return bands * ("breaks" in exposure) + f", and otherwise {exposure.get('empty')}" * ("empty" in exposure)
+
+
+def _variants(contents: Contents) -> Iterator[str]:
+    def changes(keys: Keys, path: str) -> Iterator[str]:
+        for key, value in keys.items():
+            own = f"{path} {words(key)}".strip()
+            if isinstance(value, dict):
+                yield from changes(
+                    value, "" if not path and key in RECORD_GROUPS else f"{path} {words(contents.label(key))}"
+                )
+            else:
+                yield f"{own} was {'off' if value is False else 'on' if value is True else value}"
+
+    for name, keys in contents.about["study"].get("variants", {}).items():
+        yield f"""In the variant "{contents.label(name)}", {listed(changes(keys, ""))}."""
 
 
 def _scales(study: Keys) -> Iterator[str]:
@@ -201,16 +237,15 @@ def _bands(scale: Keys) -> str:
         return f"(in {scale['every']:g}-{scale['unit'].removesuffix('s')} bands)"
     breaks = [bound if isinstance(bound, str) else f"{bound:.12g}" for bound in scale["breaks"]]
     unit = "" if scale["kind"] == "calendar" else f" {scale['unit']}"
-    if len(breaks) > 8:
-        return f"(at {len(breaks)} points from {breaks[0]} to {breaks[-1]}{unit})"
     return f"(at {listed(breaks)}{unit})"
 
 
 def _analyses(about: Keys) -> Iterator[str]:
-    yield from dict.fromkeys(made["method"] for made in about["analyses"].values())
+    each = (re.split(r"(?<=[\w)]\.)(?<! al\.) (?=[A-Z])", made["method"]) for made in about["analyses"].values())
+    yield from dict.fromkeys(chain(*each))
     for name, keys in about["study"].get("analyses", {}).items():
         if "where" in keys and name in about["analyses"]:
-            yield f"The analysis {name} was restricted to time in which {keys['where']}."
+            yield f"The analysis {about['study'].get('labels', {}).get(name, name)} was restricted to time in which {in_words(keys['where'], about['study'])}."
 
 
 def _disclosure(study: Keys) -> Iterator[str]:

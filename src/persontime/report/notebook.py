@@ -2,7 +2,7 @@
 
 from html import escape
 
-from persontime.report.display import heading, shown, suppressed_rows
+from persontime.report.display import caption_of, heading, shown, suppressed_rows
 from persontime.report.sentences import findings
 from persontime.report.terminal import first_rows
 from persontime.result.contents import Contents
@@ -23,6 +23,7 @@ def as_html(contents: Contents) -> str:
         *(_table(name, table, contents.layout(name)) for name, table in contents.summaries.items()),
         *([f"<p>Counting: {_text(contents.counting)}</p>"] if contents.counting else []),
         *(f"<p>Note: {_text(note)}</p>" for note in contents.remarks(warning=False)),
+        '<p><small>For a table in pandas, write result["NAME"].to_pandas().</small></p>',
     ]
     return f'<div class="{_NO_FORMULAS}">{"".join(parts)}</div>'
 
@@ -45,7 +46,7 @@ def _table(name: str, table: ResultTable, layout: Layout | None) -> str:
     head = row("th", headings)
     body = "".join(row("td", cells) for cells in lines)
     rows = f'<div style="overflow-x:auto"><table><thead>{head}</thead><tbody>{body}</tbody></table></div>'
-    return f"<p><strong>{_text(name)}</strong>: {_text(table.caption)}</p>{rows if body else ''}" + "".join(
+    return f"<p><strong>{_text(name)}</strong>: {_text(caption_of(table))}</p>{rows if body else ''}" + "".join(
         f"<p><small>{_text(line)}</small></p>" for line in below
     )
 

@@ -2,26 +2,29 @@
 
 import json
 from base64 import b64encode
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
 from functools import partial
 from hashlib import sha256
 from pathlib import Path
 from typing import Any
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
+from matplotlib.figure import Figure
 
 from persontime.report import plots
 from persontime.report.attrition import attritions
+from persontime.report.design import DESIGN_CAPTION
 from persontime.report.flow import flows
-from persontime.report.grid import Grid, grid
+from persontime.report.grid import grid
+from persontime.report.labels import with_labels
 from persontime.report.methods import methods
+from persontime.report.outline import sections
 from persontime.report.plots.saving import as_svg
 from persontime.report.references import references
-from persontime.report.sentences import of_analysis, of_ledger
+from persontime.report.sentences import of_ledger
 from persontime.result.contents import Contents
-from persontime.tables.layout import MARK_MEANS, Layout
-from persontime.tables.shape import DEFINITIONS
+from persontime.tables.layout import MARK_MEANS
+from persontime.tables.shape import DEFINITIONS, MATCHING
 from persontime.text import printable
 from persontime.wording import counted, percent, words
 
@@ -29,25 +32,10 @@ _TEMPLATES = Path(__file__).parent / "templates"
 _MOST_FLOWS = 6
 
 
-@dataclass(frozen=True)
-class _Part:
-    grid: Grid
-    # The address of its picture, if it has one.
-    picture: str | None
-    layout: Layout | None
-
-
-@dataclass(frozen=True)
-class _Section:
-    name: str
-    sentences: list[str]
-    parts: list[_Part]
-    withheld: list[str]
-
-
 def render(contents: Contents) -> str:
     """A page that needs no other file and no network. It shows no table of single persons."""
-    about, ledger, paragraphs = contents.about, contents.tables.get("ledger"), methods(contents)
+    stored, contents = contents, with_labels(contents)
+    about, ledger, paragraphs = contents.about, contents.tables.get("ledger"), methods(stored)
     script = (_TEMPLATES / "page.js").read_text(encoding="utf-8")
     pages = Environment(
         loader=FileSystemLoader(_TEMPLATES),
@@ -57,7 +45,7 @@ def render(contents: Contents) -> str:
         lstrip_blocks=True,
         finalize=lambda value: printable(value) if type(value) is str else value,
     )
-    pages.filters.update(percent=percent, counted=counted)
+    pages.filters.update(percent=percent, counted=counted, address=_address)
     pages.globals["mark_means"] = MARK_MEANS
     return pages.get_template("page.html").render(
         title=contents.title or "Study report",
@@ -68,30 +56,24 @@ def render(contents: Contents) -> str:
         notes=contents.remarks(warning=False),
         flows=flows(contents, _MOST_FLOWS) if ledger else [],
         attritions=attritions(contents, _MOST_FLOWS) if ledger else [],
-        definitions=[grid(name, table) for name, table in contents.tables.items() if table.shape is DEFINITIONS],
+        definitions=[
+            grid(name, table) for name, table in contents.tables.items() if table.shape in (DEFINITIONS, MATCHING)
+        ],
         outcomes=ledger.frame["outcome"].n_unique() if ledger else 0,
-        ledger=grid("ledger", ledger) if ledger else None,
-        sections=[_section(contents, name) for name in about["analyses"]],
+        ledger=grid("ledger", ledger, stored.tables["ledger"]) if ledger else None,
+        sections=sections(stored),
+        design=partial(plots.plot, contents, "ledger", "design") if ledger and contents.counting else None,
+        design_caption=DESIGN_CAPTION,
         methods=paragraphs,
-        references=references(paragraphs),
+        references=references([*paragraphs, DESIGN_CAPTION * bool(contents.counting)]),
         inputs=[_input(table) for table in about["inputs"]],
         script=script,
         script_digest=b64encode(sha256(script.encode()).digest()).decode(),
     )
 
 
-def _section(contents: Contents, analysis: str) -> _Section:
-    names = [name for name in contents.about["analyses"][analysis]["tables"] if name in contents.tables]
-    withheld = [name for name in names if contents.tables[name].individual]
-    parts = [_part(contents, name, main=name == analysis) for name in names if name not in withheld]
-    return _Section(analysis, of_analysis(contents, analysis), parts, withheld)
-
-
-def _part(contents: Contents, name: str, *, main: bool) -> _Part:
-    table, picture = contents.tables[name], None
-    if (main or table.shape.always_plotted) and table.frame.height and plots.kinds(contents, name):
-        picture = "data:image/svg+xml;base64," + b64encode(as_svg(partial(plots.plot, contents, name))).decode()
-    return _Part(grid(name, table), picture, contents.layout(name))
+def _address(picture: Callable[[], Figure]) -> str:
+    return "data:image/svg+xml;base64," + b64encode(as_svg(picture)).decode()
 
 
 def _input(table: Mapping[str, Any]) -> dict[str, Any]:

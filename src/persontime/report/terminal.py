@@ -6,13 +6,13 @@ import textwrap
 from collections.abc import Iterator
 from dataclasses import replace
 
-from persontime.report.display import shown, suppressed_rows, unit_of
+from persontime.report.display import caption_of, shown, suppressed_rows, unit_of
 from persontime.report.sentences import of_analysis, of_ledger
 from persontime.result.contents import Contents
 from persontime.tables.layout import MARK_MEANS, Layout
 from persontime.tables.shape import LEDGER
 from persontime.tables.table import ResultTable
-from persontime.text import one_line, width
+from persontime.text import LONGEST_LINE, one_line, width
 from persontime.wording import counted
 
 _MOST_ROWS = 40
@@ -32,7 +32,7 @@ def as_text(contents: Contents) -> str:
         _laid_out(name, table, layout, room) if (layout := contents.layout(name)) else _table(name, table, room)
         for name, table in contents.summaries.items()
     ]
-    found = "\n".join(_findings(contents, room))
+    found = "\n".join(_findings(contents, room if room == sys.maxsize else min(room, LONGEST_LINE)))
     return "\n\n".join(filter(None, ["\n".join(head), found, *tables]))
 
 
@@ -54,7 +54,7 @@ def _findings(contents: Contents, room: int) -> Iterator[str]:
     yield from (_wrapped(sentence, room) for sentence in of_ledger(contents))
     for name in contents.about["analyses"]:
         if sentences := of_analysis(contents, name):
-            yield f"\n{one_line(name)}"
+            yield f"\n{one_line(contents.label(name))}"
             yield from (_wrapped(sentence, room, _GAP) for sentence in sentences)
 
 
@@ -71,7 +71,7 @@ def _table(name: str, table: ResultTable, room: int) -> str:
             _aligned([one_line(cell) for cell in cells], right=table.is_amount(column.name))
         )
     panels = ["\n".join(_lines(panel)) for panel in _panels(keys, amounts, room)]
-    caption = _wrapped(f"{name}: {table.caption}", room)
+    caption = _wrapped(f"{name}: {caption_of(table)}", room)
     rows = ["\n\n".join(panels)] if text.height else []
     return "\n".join([caption, *rows, *(_GAP + line for line in below)])
 
@@ -81,7 +81,9 @@ def _laid_out(name: str, table: ResultTable, layout: Layout, room: int) -> str:
     labels, *cells = (_aligned(list(map(one_line, column)), right=n > 0) for n, column in enumerate(columns))
     panels = "\n\n".join("\n".join(_lines(panel)) for panel in _panels([labels], cells, room))
     below = [*layout.notes, *[MARK_MEANS] * any(suppressed_rows(table))]
-    return "\n".join([_wrapped(f"{name}: {table.caption}", room), panels, *(_wrapped(n, room, _GAP) for n in below)])
+    return "\n".join(
+        [_wrapped(f"{name}: {caption_of(table)}", room), panels, *(_wrapped(n, room, _GAP) for n in below)]
+    )
 
 
 def _wrapped(text: str, room: int, indent: str = "") -> str:

@@ -5,7 +5,9 @@ from datetime import UTC, datetime
 from typing import Any, Self
 
 from persontime.analyses.runner import Run
+from persontime.cohort.splits.split import ColumnSplit
 from persontime.notes import Note
+from persontime.sources.names import matching
 from persontime.tables.layout import Layout
 from persontime.tables.table import ResultTable
 from persontime.tables.view import TableView
@@ -25,7 +27,11 @@ class Contents:
     def of(cls, run: Run) -> Self:
         """The contents of a run."""
         cohort = run.cohort
-        study = cohort.as_written.model_dump(mode="json", exclude_none=True)
+        study = cohort.as_written.model_dump(mode="json", exclude_none=True, fallback=lambda _: "data")
+        columns = [name for name, split in cohort.splits.items() if isinstance(split, ColumnSplit)]
+        known = cohort.table.column_labels
+        from_files = {name: known[found[0]] for name in columns if (found := matching(name, known))}
+        study["labels"] = from_files | study["labels"]
         about = {
             "product_version": __version__,
             "created": datetime.now(UTC).isoformat(timespec="seconds"),
@@ -33,6 +39,7 @@ class Contents:
             "counting": cohort.timeline.counting,
             "study": study,
             "inputs": run.inputs,
+            "code_lists": cohort.reader.code_lists,
             "analyses": {name: {"method": method, "tables": names} for name, (method, names) in run.analyses.items()},
         }
         return cls(run.tables, run.notes, about)
@@ -55,6 +62,10 @@ class Contents:
     def summaries(self) -> dict[str, ResultTable]:
         """The tables that show no single persons."""
         return {name: table for name, table in self.tables.items() if not table.individual}
+
+    def label(self, name: str) -> str:
+        """The label of a section, such as an analysis, or else its name."""
+        return str(self.about["study"].get("labels", {}).get(name.removeprefix("weights."), name))
 
     def view(self, name: str) -> TableView:
         """A table with the study, and with the keys of the analysis that made it."""

@@ -45,6 +45,8 @@ class Reader:
         self.folder, self.numbers, self.zone, self.spark = folder, numbers, zone, spark
         self._releases = ExitStack()
         self.notes: list[Note] = []
+        # The codes of each list that was read, by its file.
+        self.code_lists: dict[str, list[str]] = {}
         self._tables: dict[str, TypedColumns] = {}
         self._files: dict[Path, Fingerprint] = {}
         self._inputs: list[tuple[Scan | str, list[Fingerprint]]] = []
@@ -205,6 +207,7 @@ class Reader:
         with reading(name := code_list.file.as_posix()):
             codes = [code for file in files for code in read_codes(file.path, code_list, key_path)]
         self._inputs.append((name, files))
+        self.code_lists[name] = codes
         return codes
 
 

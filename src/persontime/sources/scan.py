@@ -29,6 +29,7 @@ class Scan:
     """How the format numbers its days, where a date can lose its type."""
     locator: Callable[[int], str] | None = None
     labels: dict[str, dict[Any, str]] = field(default_factory=dict)
+    column_labels: dict[str, str] = field(default_factory=dict)
     periods: dict[str, str] = field(default_factory=dict)
     """Columns whose numbers count weeks, months or the like, with the name of that period."""
     unusable: dict[str, str] = field(default_factory=dict)

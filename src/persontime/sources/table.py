@@ -83,6 +83,11 @@ class SourceTable:
         return self._columns.cells.scan.estimated_bytes
 
     @property
+    def column_labels(self) -> Mapping[str, str]:
+        """The labels that a statistical program gave its columns."""
+        return self._columns.cells.scan.column_labels
+
+    @property
     def remote(self) -> Remote | None:
         """The cluster's table, where the rows stay there."""
         return self._columns.cells.scan.remote

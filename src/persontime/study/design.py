@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from graphlib import CycleError, TopologicalSorter
 from itertools import chain
-from typing import Self
+from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
@@ -25,6 +25,8 @@ RULES = ("require", "pause", "censor", "competing")
 _SPLITS = ("scales", "exposures", "states", "covariates")
 # The groups of sections that can read records.
 RECORD_GROUPS = ("events", *RULES, "outcomes", *_SPLITS)
+
+Label = Annotated[str, Field(min_length=1, max_length=200)]
 
 
 class Design(Section):
@@ -70,6 +72,10 @@ class Design(Section):
     """Multi-state models: a `States` for each name."""
     disclosure: Disclosure | None = None
     """The rules for hiding small counts, as a `Disclosure`."""
+    labels: dict[str, Label] = {}
+    """Words for people in place of the name of any section, split or analysis: `labels.bleed = "major bleeding"`."""
+    level_labels: dict[str, dict[str, Label]] = {}
+    """The same for the levels of a split: `level_labels.sex = { F = "women", M = "men" }`."""
 
     def record_sources(self) -> Iterator[tuple[str, Records]]:
         """Each section that reads events or periods from a table, with its name."""

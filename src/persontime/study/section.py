@@ -87,6 +87,8 @@ class Section(BaseModel, metaclass=_Explaining):
     @classmethod
     def _keys_to_offer(cls, unknown: str) -> str:
         """The nearest key, or else all of them."""
+        if unknown == "label":
+            return 'Labels have a section of their own: under [labels], write NAME = "the label".'
         # `data` cannot be written in a file, and is too near to "date".
         keys = [key for key in cls._own_keys_first() if not cls.model_fields[key].exclude]
         advice = did_you_mean(unknown, keys)

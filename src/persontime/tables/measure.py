@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import polars as pl
 
+from persontime.tables.table import VARIANT
 from persontime.tables.view import Row, TableView
 from persontime.wording import capital, number, percent
 
@@ -35,7 +36,8 @@ class Measure:
     def keys(self) -> tuple[str, ...]:
         """The columns that tell rows apart, the outermost first."""
         keys = dict.fromkeys(("outcome", *self.view.table.by, *self.own_keys))
-        return tuple(key for key in keys if key in self.view.frame.columns)
+        known = (key for key in keys if key in self.view.frame.columns)
+        return tuple(sorted(known, key=lambda key: key == VARIANT and self.view.of_variants))
 
     @property
     def title(self) -> str:

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 Role = Literal["levels", "labels", "words", "moments", "elapsed", "counts", "times", "estimates", "p_values"]
 Plot = Literal[
     "flow", "cumulative_incidence", "states", "epidemic_curve", "lexis", "trend", "forest",
-    "balance", "overlap", "proportional_hazards", "joinpoints", "funnel", "since_exposure",
+    "balance", "overlap", "proportional_hazards", "joinpoints", "funnel", "since_exposure", "design",
 ]  # fmt: skip
 # The plots that suit any measure. Which of them can be drawn depends on a table's splits.
 GENERAL_PLOTS: tuple[Plot, ...] = ("lexis", "trend", "forest")
@@ -46,6 +46,8 @@ class Shape:
     """Columns of person-time, in the table's unit."""
     estimates: tuple[str, ...] = ()
     p_values: tuple[str, ...] = ()
+    shares: tuple[str, ...] = ()
+    """Those of the estimates that are proportions, which people are shown as percentages."""
     headings: Mapping[str, str] = field(default_factory=dict)
     """The headings that are not simply a column's name in words."""
     measure: "Callable[[TableView], Measure] | None" = None
@@ -90,3 +92,12 @@ LEDGER = Shape(
 )
 DEFINITIONS = Shape("definitions", labels=("definition", "step"), counts=("records", "persons"), plots=())
 MATCHING = Shape("matching", labels=("step",), counts=("persons",), plots=())
+E_VALUES = Shape(
+    "e_values",
+    labels=("term", "exposure", "level", "level_label", "reference"),
+    words=("measure",),
+    moments=("at",),
+    estimates=("estimate", "e_value", "e_value_of_limit"),
+    headings={"e_value": "E-value", "e_value_of_limit": "E-value of the limit"},
+    plots=(),
+)

@@ -10,6 +10,8 @@ from persontime.units import Unit
 # Under `[disclosure]`, this column marks the rows in which a number is hidden.
 SUPPRESSED = "suppressed"
 EMPTY_LEVEL = "(empty)"
+# The first column of a table of variants, and its level for the study as it is written.
+VARIANT, MAIN = "variant", "main"
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from typing import Any, Self
 import polars as pl
 
 from persontime.tables.shape import Role
-from persontime.tables.table import EMPTY_LEVEL, SUPPRESSED, ResultTable
+from persontime.tables.table import EMPTY_LEVEL, SUPPRESSED, VARIANT, ResultTable
 from persontime.units import per_person_time
 from persontime.wording import listed, number
 
@@ -116,7 +116,8 @@ class TableView:
             return str(named)
         if row[column] is None and self._exposure(split).get("kind") == "cumulative":
             return "not yet exposed"
-        speaks = isinstance(row[column], str | date) or self.scale(split).get("kind") == "calendar"
+        speaks = isinstance(row[column], str | date) or self.named(split, text) == text
+        speaks = speaks or self.scale(split).get("kind") == "calendar"
         return text if speaks and row[column] != "" else f"{split} {text}"
 
     def _exposure(self, split: str) -> Mapping[str, Any]:
@@ -144,7 +145,16 @@ class TableView:
             return f"in the period {text}"
         if scale.get("kind") == "calendar":
             return f"in the interval from {text}" if ":" in text else f"in {text}" if text[0].isdigit() else text
-        return f"for {split} = {text}"
+        return f"for {self.named(split, text)}"
+
+    def named(self, split: str, text: str, sign: str = "= ") -> str:
+        """A level after its split, unless it has a label, which speaks for itself."""
+        return text if text in self.study.get("level_labels", {}).get(split, {}).values() else f"{split} {sign}{text}"
+
+    @property
+    def of_variants(self) -> bool:
+        """Whether it has the rows of each variant of the study."""
+        return bool(self.study.get("variants")) and self.table.by[:1] == (VARIANT,)
 
     def duration(self, time: float) -> str:
         """A time in the table's unit, such as "1 year"."""

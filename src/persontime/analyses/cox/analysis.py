@@ -15,6 +15,7 @@ from persontime.analyses.cox.survey import ModelTime, Survey
 from persontime.analyses.cox.tables import COX_TESTS, HAZARD_RATIOS, OVER_TIME
 from persontime.analyses.findings import Findings
 from persontime.analyses.models.contributions import model_jobs
+from persontime.analyses.models.exposure import counting_persons, with_persons
 from persontime.analyses.models.formula import Formula, FormulaText
 from persontime.analyses.models.keys import terms_apart_from_by
 from persontime.analyses.models.terms import is_category
@@ -63,7 +64,8 @@ class Cox(Weighable, GivesRatios, RobustByChoice):
         return {"formula": Formula.of(self.formula).splits, "strata": self.strata}
 
     def job(self, cohort: Cohort, key_path: str) -> Job:
-        return partial(_survey_all, [self._survey(name, cohort, key_path) for name in self.outcomes(cohort, key_path)])
+        surveys = [self._survey(name, cohort, key_path) for name in self.outcomes(cohort, key_path)]
+        return counting_persons(partial(_survey_all, surveys), self, self.formula, cohort, key_path)
 
     def estimate(self, totals: Totals, cohort: Cohort, key_path: str) -> Findings:
         fitted, notes, timed = {}, list[Note](), partial(self.timed, cohort=cohort)
@@ -80,8 +82,12 @@ class Cox(Weighable, GivesRatios, RobustByChoice):
 
         scale = self._scale(cohort, key_path)
         caption = f"Hazard ratios in stretches of {scale.in_words}, with approximate {self.limits}"
+        counts = {
+            outcome: cohort.arranged(with_persons(each.counts(), totals, outcome, self, self.formula, cohort), self.by)
+            for outcome, each in fitted.items()
+        }
         extras = {
-            "counts": table(FittedTables.counts, MODEL_COUNTS, f"The events and person-{self.unit} of each level"),
+            "counts": self.table(stacked(counts), MODEL_COUNTS, f"The events and person-{self.unit} of each level"),
             "tests": table(
                 FittedTables.tests, COX_TESTS, "Chi-squared tests of the terms, and of proportional hazards"
             ),

@@ -39,6 +39,7 @@ OUTBREAK = Shape(
     labels=("exposure", "level", "reference"),
     counts=("exposed_cases", "exposed_persons", "unexposed_cases", "unexposed_persons"),
     estimates=("exposed_risk", "unexposed_risk", "risk_ratio", "lower", "upper", "case_share"),
+    shares=("exposed_risk", "unexposed_risk", "case_share"),
     p_values=("p",),
     measure=_measure,
     sentences=_sentences,

@@ -13,6 +13,7 @@ from persontime.analyses.analysis import repeats, stacked, tally_outcomes
 from persontime.analyses.contributions import Contributions, Tables
 from persontime.analyses.findings import Findings
 from persontime.analyses.models.contributions import known_numbers, model_jobs
+from persontime.analyses.models.exposure import counting_persons, with_persons
 from persontime.analyses.models.formula import Formula, FormulaText
 from persontime.analyses.models.inference import Family, Model
 from persontime.analyses.models.keys import terms_apart_from_by
@@ -94,6 +95,9 @@ class Poisson(Weighable, GivesRatios):
         return self if chosen else self.model_copy(update={"ci_method": "robust"})
 
     def job(self, cohort: Cohort, key_path: str) -> Job:
+        return counting_persons(self._cells_job(cohort, key_path), self, self.formula, cohort, key_path)
+
+    def _cells_job(self, cohort: Cohort, key_path: str) -> Job:
         outcomes, splits, where = (
             self.outcomes(cohort, key_path),
             self._splits(cohort),
@@ -124,8 +128,12 @@ class Poisson(Weighable, GivesRatios):
             frames = {outcome: cohort.arranged(make(each), by) for outcome, each in fitted.items()}
             return self.table(stacked(frames), shape, caption, by)
 
+        counts = {
+            outcome: cohort.arranged(with_persons(each.counts(), totals, outcome, self, self.formula, cohort), self.by)
+            for outcome, each in fitted.items()
+        }
         extras = {
-            "counts": table(Fitted.counts, MODEL_COUNTS, f"The events and person-{self.unit} of each level", self.by),
+            "counts": self.table(stacked(counts), MODEL_COUNTS, f"The events and person-{self.unit} of each level"),
             "tests": table(Fitted.tests, TESTS, "Chi-squared tests of each term, and of the fit", self.by),
             "fit": table(Fitted.summary, MODEL_FIT, "The fit of the model", self.by),
         }

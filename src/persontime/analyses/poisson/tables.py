@@ -7,6 +7,7 @@ import polars as pl
 
 from persontime.tables.measure import Measure
 from persontime.tables.protection import OF_A_LEVEL, TIME_AT_RISK, Protection
+from persontime.tables.ratios import of_exposure
 from persontime.tables.sentences import MOST_TOLD, more
 from persontime.tables.shape import Shape
 from persontime.tables.view import Row, TableView, level
@@ -24,17 +25,24 @@ def terms_measure(view: TableView, noun: str = "rate ratio") -> Measure:
 
 def ratio_sentences(measure: Measure, view: TableView, model: str = "") -> Iterator[str]:
     """The first few of those ratios. By default the model is named by its family."""
-    # A term with one ratio is more often the exposure, and one with many a confounder.
-    rows = view.frame.sort(pl.len().over("term"), maintain_order=True).to_dicts()
+    exposures, terms = view.study.get("exposures", {}), view.frame["term"].unique(maintain_order=True).to_list()
+    if any({*exposures, "matched"} & {*term.split(":")} for term in terms):
+        rows = of_exposure(view.table, exposures).frame.to_dicts()
+    else:
+        # A term with one ratio is more often the exposure, and one with many a confounder.
+        rows = view.frame.sort(pl.len().over("term"), maintain_order=True).to_dicts()
+    others = [term for term in terms if term not in {row["term"] for row in rows} and ":" not in term]
     each = [
-        f"{measure.stated(row)} for {row['term']} {'= ' * bool(row['reference'])}{level(row, 'level')}"
+        f"{measure.stated(row)} for {view.named(row['term'], level(row, 'level'), '= ' * bool(row['reference']))}"
         + (f" against {row['reference']}" if row["reference"] else "")
-        + _held_at(row["term"], rows)
+        + _held_at(row["term"], view.frame.to_dicts())
         + view.phrase(row, view.table.by)
         for row in rows[:MOST_TOLD]
     ]
+    adjusted = f", adjusted for {listed(others)}" * bool(others)
     model = model or _FAMILIES[view.keys.get("family", "poisson")]
-    yield f"In the {view.weighted}{model} model of {rows[0]['outcome']}, the {measure.noun} was {listed(each)}."
+    subject = f"In the {view.weighted}{model} model of {rows[0]['outcome']}"
+    yield f"{subject}, the {measure.noun} was {listed(each)}{adjusted}."
     if view.frame["term"].str.contains(":").any():
         yield "The ratio of an interaction says by how much one term multiplies the ratio of the other."
     yield from more(len(rows) - MOST_TOLD, "ratios")
@@ -62,7 +70,7 @@ RATIOS = Shape(
 MODEL_COUNTS = Shape(
     "model_counts",
     labels=("term", "level", "level_label"),
-    counts=("events",),
+    counts=("events", "persons"),
     times=("person_time", "weighted_person_time"),
     estimates=("weighted_events",),
     protection=replace(OF_A_LEVEL, counts=(replace(TIME_AT_RISK, part="levels", keys=("term", "level_label")),)),

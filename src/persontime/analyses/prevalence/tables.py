@@ -17,6 +17,7 @@ PREVALENCE = Shape(
     moments=("at",),
     counts=("cases", "persons"),
     estimates=("crude", "prevalence", "lower", "upper"),
+    shares=("crude", "prevalence", *LIMITS),
     measure=_measure,
     protection=Protection(
         (CellColumns("cases", "persons", keys=("at",)),),

@@ -24,6 +24,7 @@ RISK = Shape(
     elapsed=("time",),
     counts=("persons_at_risk", "events"),
     estimates=("weighted_events", "risk", "lower", "upper"),
+    shares=("risk", *LIMITS),
     measure=lambda view: Measure(view, "risk", "risk", "%", ("time",)),
     sentences=_sentences,
     plots=("cumulative_incidence", *GENERAL_PLOTS),
@@ -47,4 +48,5 @@ LOSSES = Shape(
     elapsed=("time",),
     counts=("persons", "events", "competing_events", "censored_persons", "lost_persons"),
     estimates=("lost_share", "best_case", "worst_case"),
+    shares=("lost_share", "best_case", "worst_case"),
 )

@@ -74,7 +74,7 @@ class Levels:
         chosen = split.default_reference(found) if reference is None else find_level(split, found, reference, key_path)
         values = found if chosen in found else split.in_order([*found, chosen])
         moving = changing(split)
-        is_sorted = isinstance(moving, ColumnSplit | CovariateSplit) or _has_no_name_for_empty(moving)
+        is_sorted = isinstance(moving, ColumnSplit | CovariateSplit | ScaleSplit) or _has_no_name_for_empty(moving)
         return cls(split, values, values.index(chosen), reference is None and is_sorted)
 
     def doubts(self, key_path: str, *, named: bool = False) -> list[Note]:

@@ -14,7 +14,6 @@ from persontime.cohort.cohort import Cohort
 from persontime.cohort.splits.split import Split
 from persontime.cohort.tallies import PERSON, START, STOP, TICKS, Tallies, Tally, add, add_lazily
 from persontime.cohort.weights import WEIGHT, EqualWeight, Weights
-from persontime.study.members import MATCHED
 from persontime.study.mistakes import KeyMistake
 from persontime.study.section import Names
 from persontime.wording import listed
@@ -70,9 +69,8 @@ class Weighable(Analysis):
     @property
     def weighting(self) -> str:
         """For a method: a further sentence, or nothing."""
-        clusters = "" if MATCHED in self.weights else ", and matched persons as one cluster"
-        said = f"The weights were taken as known{clusters}."
-        return f" The analysis was weighted by {listed(self.weights)}. {said}" if self.weights else ""
+        said = f" Where an analysis was weighted by {listed(self.weights)}, the weights were taken as known."
+        return said if self.weights else ""
 
 
 def robust_only() -> Any:

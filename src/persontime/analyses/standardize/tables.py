@@ -22,4 +22,5 @@ STRATA = Shape(
     counts=("events", "cases", "persons"),
     times=("person_time",),
     estimates=("standard_weight", "rate", "prevalence"),
+    shares=("prevalence",),
 )

@@ -53,7 +53,8 @@ class MatchingWeights(OnPropensity):
         exactly = f", and exactly on {listed(self.exact)}" if self.exact else ""
         method = (
             f"From the highest score down, each exposed person was matched without replacement to up to {self.ratio} "
-            f"of the nearest others, within {self.caliper:g} standard deviations of the logit{exactly}."
+            f"of the nearest others, within {self.caliper:g} standard deviations of the logit{exactly}. "
+            "Robust limits took each set as one cluster."
         )
         fitted = self.fitted(scores, PersonWeight.of(scores.keys, weights, sets), method, cohort, key_path)
         notes = _notes(int((scores.exposed & ~matched).sum()), int(scores.exposed.sum()), key_path)

@@ -4,8 +4,8 @@ from collections.abc import Iterator, Sequence
 from itertools import pairwise
 
 from persontime.cohort.cohort import Cohort, SplitUse
+from persontime.cohort.splits.compared import changing
 from persontime.cohort.splits.exposures import ValuesSplit
-from persontime.cohort.splits.split import AtEntry
 from persontime.cohort.splits.windows import WindowsSplit
 from persontime.notes import Note
 
@@ -15,8 +15,7 @@ def window_warnings(cohort: Cohort, uses: Sequence[SplitUse]) -> Iterator[Note]:
     timeline = cohort.timeline
     steps = {timeline.duration(f"1 {unit}"): unit.removesuffix("s") for unit in (timeline.unit, "weeks", "days")}
     for name in cohort.design.exposures:
-        split = cohort.splits[name]
-        split = split.moving if isinstance(split, AtEntry) else split
+        split = changing(cohort.splits[name])
         if isinstance(split, ValuesSplit) and split.section.empty and split.section.valid_for:
             said = f'[exposures.{name}]: a person is "{split.section.empty}" again once valid_for has passed.'
             yield Note.of("empty_again", f"{said} To keep that time apart, remove valid_for and add a since scale.")

@@ -32,34 +32,34 @@ _LARGEST_BUCKET, _MOST_BUCKETS = 128 * _MEGABYTE, 4096
 class Executor(Protocol):
     """Runs jobs on every batch of a study."""
 
-    def stream(self, job: Job) -> Iterator[Tallies]:
+    def stream(self, plan: Plan, job: Job) -> Iterator[Tallies]:
         """The job's tallies of each batch in turn, with the faults and links found."""
 
     def close(self) -> None:
         """Lets go of the rows."""
 
 
-def executor_for(plan: Plan, inputs: Inputs, resources: Resources) -> Executor:
+def executor_for(inputs: Inputs, resources: Resources) -> Executor:
     """On Spark if that is asked for or holds a table; else in memory where the rows fit the budget; else on disk."""
     session = resources.spark or next((read.table.remote.session for read in inputs if read.table.remote), None)
     if session is not None:
         from persontime.cohort.executors.spark import OnSpark
 
         size = sum(read.table.estimated_bytes for read in inputs)
-        return OnSpark(plan, inputs, resources, session, math.ceil(size / _LARGEST_BUCKET))
+        return OnSpark(inputs, resources, session, math.ceil(size / _LARGEST_BUCKET))
     at_most = _MOST_GROWTH * sum(read.table.estimated_bytes for read in inputs)
     if resources.memory is None and at_most <= _SURELY_FITS:
-        return InMemory(plan, inputs, resources)
+        return InMemory(inputs, resources)
     budget = resources.budget
     room = max(budget - _BASE_BYTES - resources.workers * _THREAD_BYTES, budget // 8) // _COPIES
     if at_most <= room:
-        return InMemory(plan, inputs, resources)
+        return InMemory(inputs, resources)
     rows = _counts(inputs, resources)
     size = sum(rows[read.section] * _row_bytes(read.schema) for read in inputs)
     if size <= room:
-        return InMemory(plan, inputs, resources)
+        return InMemory(inputs, resources)
     buckets = min(math.ceil(size / max(min(room // 3, _LARGEST_BUCKET), 1)), _MOST_BUCKETS, max(rows.values()))
-    return OnDisk(plan, inputs, resources, buckets, sum(rows.values()))
+    return OnDisk(inputs, resources, buckets, sum(rows.values()))
 
 
 def _counts(inputs: Inputs, resources: Resources) -> dict[str, int]:

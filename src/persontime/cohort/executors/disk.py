@@ -28,14 +28,14 @@ class OnDisk:
     The file holds patient data. Only its owner can read it, and it has no name, so it is gone however the run ends.
     """
 
-    def __init__(self, plan: Plan, inputs: Inputs, resources: Resources, buckets: int, rows: int) -> None:
-        self._plan, self._inputs, self._resources, self._rows = plan, inputs, resources, rows
+    def __init__(self, inputs: Inputs, resources: Resources, buckets: int, rows: int) -> None:
+        self._inputs, self._resources, self._rows = inputs, resources, rows
         self._buckets = Buckets.of(inputs, buckets)
         self._file: IO[bytes] | None = None
         # The offset and size of each parcel, by bucket and section.
         self._parcels: dict[tuple[int, str], list[tuple[int, int]]] = defaultdict(list)
 
-    def stream(self, job: Job) -> Iterator[Tallies]:
+    def stream(self, plan: Plan, job: Job) -> Iterator[Tallies]:
         if self._file is None:
             self._spill()
         quiet = replace(self._resources, progress=silent)
@@ -47,7 +47,7 @@ class OnDisk:
                 partition = coming.result()
                 if bucket < self._buckets.count:
                     coming = reader.submit(self._buckets.unpack, partial(self._read, bucket), quiet)
-                yield from sweep_partition(partition, self._plan, job, quiet)
+                yield from sweep_partition(partition, plan, job, quiet)
 
     def close(self) -> None:
         if self._file is not None:

@@ -18,13 +18,13 @@ from persontime.sources import reading
 class InMemory:
     """Holds all rows as one partition, which later jobs use again."""
 
-    def __init__(self, plan: Plan, inputs: Inputs, resources: Resources) -> None:
-        self._plan, self._inputs, self._resources = plan, inputs, resources
+    def __init__(self, inputs: Inputs, resources: Resources) -> None:
+        self._inputs, self._resources = inputs, resources
         self._partition: Partition | None = None
 
-    def stream(self, job: Job) -> Iterator[Tallies]:
+    def stream(self, plan: Plan, job: Job) -> Iterator[Tallies]:
         self._partition = self._partition or self._load()
-        yield from sweep_partition(self._partition, self._plan, job, self._resources)
+        yield from sweep_partition(self._partition, plan, job, self._resources)
 
     def close(self) -> None:
         self._partition = None

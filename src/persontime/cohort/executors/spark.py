@@ -27,19 +27,19 @@ from persontime.sources.spark.tables import CHUNK_ROWS
 class OnSpark:
     """Spark keeps one result of each task, so an executor that is lost makes nothing go missing or count twice."""
 
-    def __init__(self, plan: Plan, inputs: Inputs, resources: Resources, session: Any, buckets: int) -> None:
-        self._plan, self._inputs, self._resources, self._session = plan, inputs, resources, session
+    def __init__(self, inputs: Inputs, resources: Resources, session: Any, buckets: int) -> None:
+        self._inputs, self._resources, self._session = inputs, resources, session
         self._buckets = Buckets.of(inputs, buckets)
         self._shuffled: Any = None
 
-    def stream(self, job: Job) -> Iterator[Tallies]:
+    def stream(self, plan: Plan, job: Job) -> Iterator[Tallies]:
         from pyspark import StorageLevel
 
         if self._shuffled is None:
             # Sorted and not grouped, since Spark 3.5 gives groups only to pandas.
             parcels = self._parcels().repartition(self._buckets.count, "number").sortWithinPartitions("number")
             self._shuffled = parcels.persist(StorageLevel.DISK_ONLY)
-        work = partial(_sweep_buckets, self._without_data((self._plan, job, self._buckets)))
+        work = partial(_sweep_buckets, self._without_data((plan, job, self._buckets)))
         results = self._shuffled.mapInArrow(work, PARCELS).persist(StorageLevel.DISK_ONLY)
         try:
             self._resources.progress("Counting on Spark", 0, 1)

@@ -23,6 +23,7 @@ from persontime.sources.names import column_named
 from persontime.study.covariates import Covariate
 from persontime.study.design import Design
 from persontime.study.records import OutcomeOfValue, Records
+from persontime.study.source import Location
 
 PERSONS = "persons"
 
@@ -104,6 +105,15 @@ class Inputs:
     def own_tables(self) -> frozenset[str]:
         """The sections whose records have a table of their own, and so find their persons by id."""
         return frozenset(section for section, read in self.records.items() if read.source.has_table)
+
+    @property
+    def signature(self) -> list[object]:
+        """All that decides which rows and columns are read, among the studies of one reader."""
+        keys = sorted({*Location.model_fields, "for_value", "derive"} - {"data"})
+        return [
+            (read.section, id(read.table._columns), read.fields, [getattr(read.source, key, None) for key in keys])
+            for read in self
+        ]
 
     def collect(
         self, query: Callable[[Input], pl.LazyFrame], progress: Callable[[int, int], None]

@@ -18,8 +18,9 @@ from persontime.cohort.individuals.time_scales import TimeScale
 from persontime.cohort.loading.members import Members, runs
 from persontime.cohort.members.membership import Membership
 from persontime.cohort.plan import Plan
+from persontime.cohort.splits.compared import changing
 from persontime.cohort.splits.covariates import CovariateSplit
-from persontime.cohort.splits.split import AtEntry, Split
+from persontime.cohort.splits.split import Split
 from persontime.cohort.tallies import PERSON, Tallies, Tally
 from persontime.engine.arrays import NEVER, Ints
 from persontime.engine.spans import Spans
@@ -147,14 +148,11 @@ class _OfExposure(Matching):
 
 
 def _matching(section: Matched, cohort: Cohort, plan: Plan) -> _OfExposure:
-    def now(split: Split) -> Split:
-        return split.moving if isinstance(split, AtEntry) else split
-
-    exact = [now(split) for split in cohort.named(section.match)]
+    exact = [changing(split) for split in cohort.named(section.match)]
     calipers = [Caliper.named(name, width, cohort, f"{KEY_PATH} caliper") for name, width in section.caliper.items()]
     covariates: list[tuple[Split, float | None]] = [(s, None) for s in exact if isinstance(s, CovariateSplit)]
     covariates += [(each.on, each.width) for each in calipers if isinstance(each.on, CovariateSplit)]
-    calipers = [replace(each, on=now(each.on)) if isinstance(each.on, Split) else each for each in calipers]
+    calipers = [replace(each, on=changing(each.on)) if isinstance(each.on, Split) else each for each in calipers]
     return _OfExposure(
         TimeScale.named(section.scale, cohort, f"{KEY_PATH} scale"),
         tuple(split for split in exact if not isinstance(split, CovariateSplit)),

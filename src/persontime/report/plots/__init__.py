@@ -1,15 +1,19 @@
 """Plots of results: which kinds suit a table, and the one that is drawn by default."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 
+import polars as pl
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from persontime.errors import StudyError, did_you_mean
 from persontime.report.attrition import attritions
+from persontime.report.labels import with_labels
 from persontime.report.plots.bands import ordered_columns
 from persontime.report.plots.canvas import nothing_to_draw
+from persontime.report.plots.design import design_diagram
 from persontime.report.plots.diagrams import MOST_STATES, flow_chart, flow_diagram, state_diagram, states_of
 from persontime.report.plots.epidemic import epidemic_curve
 from persontime.report.plots.forest import MOST_ROWS, forest
@@ -23,6 +27,8 @@ from persontime.report.plots.trend import trend
 from persontime.report.plots.weights import balance, overlap
 from persontime.result.contents import Contents
 from persontime.tables.measure import Measure, measure_of
+from persontime.tables.ratios import of_exposure
+from persontime.tables.view import parts
 
 Drawing = Callable[[Axes | None], Figure]
 
@@ -37,6 +43,7 @@ _NEEDS = {
     "funnel": 'the main table of an analysis of kind "funnel"',
     "since_exposure": "the table NAME_since_exposure of a case series",
     "flow": "the ledger",
+    "design": "the ledger of a study of persons",
     "persons": "a ledger with persons_left",
     "balance": "the balance table of a weight",
     "overlap": "the overlap table of a weight",
@@ -49,6 +56,7 @@ def plot(contents: Contents, name: str, kind: str | None = None, *, ax: Axes | N
     """The picture of a table, on `ax` or in a figure of its own. By default `kind` suits the table."""
     if name not in contents.tables:
         raise StudyError(f'There is no table "{name}". {did_you_mean(str(name), contents.tables)}')
+    contents = with_labels(contents)
     drawings = kinds(contents, name)
     if not drawings:
         pictured = [other for other in contents.tables if kinds(contents, other)]
@@ -71,12 +79,17 @@ def kinds(contents: Contents, name: str) -> dict[str, Drawing]:
     """The ways in which a table can be drawn, the best first."""
     plots = contents.tables[name].shape.plots
     if "flow" in plots:
-        return {"flow": partial(flow_diagram, contents)} | (
-            {"persons": partial(flow_chart, contents)} if attritions(contents, 1) else {}
-        )
-    measure = measure_of(contents.view(name))
-    if measure is None:
+        persons = {"persons": partial(flow_chart, contents)} if attritions(contents, 1) else {}
+        design = {"design": partial(design_diagram, contents)} if contents.counting else {}
+        return {"flow": partial(flow_diagram, contents), **persons, **design}
+    view = contents.view(name)
+    if view.of_variants and view.table.shape.ratio:
+        view = replace(view, table=of_exposure(view.table, view.study.get("exposures", {})))
+    if (measure := measure_of(view)) is None:
         return {}
+    if view.of_variants and measure.view.frame.height:
+        rows = pl.concat(part for _, part in parts(measure.view.frame, measure.keys[:-1]))
+        return {"forest": partial(forest, replace(measure, view=measure.view.of_rows(rows)))} if plots else {}
     if measure.view.frame.is_empty():
         return {"forest": nothing_to_draw}
     own: dict[str, Drawing] = {

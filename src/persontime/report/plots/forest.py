@@ -70,7 +70,7 @@ def _subject(measure: Measure) -> str:
     view = measure.view
     outcomes = view.frame.get_column("outcome", default=pl.Series([""])).unique()
     splits = [
-        *view.table.by,
+        *view.table.by[view.of_variants :],
         *([view.keys["exposure"]] if any(map(view.is_exposure, measure.keys)) else []),
     ]
     return f"{outcomes[0] if len(outcomes) == 1 else ''}{' by ' * bool(splits)}{listed(splits)}".strip()

@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Callable
 from io import BytesIO
 from pathlib import Path
+from typing import Any
 
 from matplotlib import rc_context, rcParamsDefault
 from matplotlib.figure import Figure
@@ -21,11 +22,21 @@ _FOR_THE_PAGE = {
 
 
 def as_svg(draw: Callable[[], Figure]) -> bytes:
-    """A figure for the page: the same whatever style the user has given Matplotlib."""
+    """A figure for the page."""
+    return _in_our_style(draw, format="svg", metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")))
+
+
+def as_png(draw: Callable[[], Figure]) -> bytes:
+    """A figure for print."""
+    return _in_our_style(draw, format="png", dpi=300)
+
+
+def _in_our_style(draw: Callable[[], Figure], **options: Any) -> bytes:
+    """The same whatever style the user has given Matplotlib."""
     style = {key: rcParamsDefault[key] for key in rcParamsDefault if key != "backend"} | _FOR_THE_PAGE
     with rc_context(style), warnings.catch_warnings():  # type: ignore[arg-type]
         warnings.filterwarnings("ignore", "Glyph .* missing from")
-        draw().savefig(image := BytesIO(), format="svg", metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")))
+        draw().savefig(image := BytesIO(), **options)
     return image.getvalue()
 
 

@@ -70,6 +70,7 @@ def scan_statistical(path: Path, name: str, location: Location, section: str, ne
         ) from None
     unfetched = [each for each in names if each not in rows.columns]
     scan = Scan(name, rows, int(rows.estimated_size()), labels=labels, unfetched=unfetched)
+    scan.column_labels = {column: label for column, label in meta.column_names_to_labels.items() if label}
     for column in [each for each, dtype in rows.schema.items() if dtype.is_numeric()]:
         form = meta.original_variable_types.get(column) or ""
         rows = rows.with_columns(_by_display_format(pl.col(column), form, date_formats).alias(column))
