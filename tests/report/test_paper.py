@@ -118,7 +118,7 @@ def test_a_condition_is_told_in_words(sql, words):
 @pytest.fixture(scope="module")
 def claims(tmp_path_factory):
     folder = tmp_path_factory.mktemp("claims")
-    path = persontime.simulate(folder, persons=800)
+    path = persontime.simulate(folder, persons=800, format="csv")
     (folder / "bleeds.csv").write_text("code\nK92.2\nK25*\n")
     text = (
         path.read_text()
@@ -152,7 +152,8 @@ def test_each_variant_gives_what_the_changed_study_would_from_one_reading(claims
     monkeypatch.setattr(
         Reader, "_scan", lambda self, place, *rest: opened.append(place.file) or scan(self, place, *rest)
     )
-    variants = '[variants.lag]\nexposures.drug_a.lag = "20 days"\n[variants.other]\nexposures.drug_a.where = "drug = \'drug_b\'"\n'
+    variants = '[variants.lag]\nexposures.drug_a.lag = "20 days"\n'
+    variants += "[variants.other]\nexposures.drug_a.where = \"drug = 'drug_b'\"\n"
     result = run_with(claims, variants)
     assert len(opened) == len(set(opened))
     table = result["a_variants"]

@@ -37,7 +37,7 @@ def plot(
     kinds = _KINDS.get(type(thing))
     if kinds is None:
         raise StudyError(
-            f"There is no plot of a {type(thing).__name__}. Give what rates, explain, calc.power, calc.compare_strategies "
-            'or calc.shift_risk_factor returns. For a table of a result, write result.plot("NAME").'
+            f"There is no plot of a {type(thing).__name__}. Give what rates, explain, calc.power, "
+            'calc.compare_strategies or calc.shift_risk_factor returns. For a result, write result.plot("NAME").'
         )
     return kinds[chosen_kind(kind, list(kinds))](thing, ax)

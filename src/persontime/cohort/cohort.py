@@ -75,9 +75,9 @@ class Cohort(ABC):
         return self.design.population.membership is not None
 
     @property
-    def has_unequal_sets(self) -> bool:
-        """Whether it is a matched cohort in which some sets have more comparators than others."""
-        return False
+    def set_sizes(self) -> Mapping[int, int]:
+        """In a matched cohort, how many sets have each number of comparators."""
+        return {}
 
     @property
     def workers(self) -> int:

@@ -104,9 +104,10 @@ class _Rewriting:
     def _check_order_of_text(self, test: exp.Expr) -> None:
         split, bound = self._split(test.this), test.args.get("expression") or test.args["low"]
         if split and split.dtype == pl.String and isinstance(bound, exp.Literal) and typed_range(bound.name):
+            examples = ", ".join(map(repr, getattr(split, "levels", ["0-4", "5-9"])[:2]))
             said = (
                 f"""{self.key_path}: "{split.name}" holds text, which goes letter by letter, so that '40-44' is """
-                f"below '5'. List the levels instead, as in {split.name} IN ('0-4', '5-9')."
+                f"below '5'. List the levels instead, as in {split.name} IN ({examples})."
             )
             if not bound.is_string:
                 raise StudyError(said)

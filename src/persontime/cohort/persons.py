@@ -86,8 +86,8 @@ class PersonCohort(Cohort):
         return self._resources.unused // 2 if isinstance(self._executor, InMemory | OnDisk) else 0
 
     @property
-    def has_unequal_sets(self) -> bool:
-        return self._draw is not None and self._draw.unequal
+    def set_sizes(self) -> Mapping[int, int]:
+        return self._draw.sizes if self._draw else {}
 
     def stream(self, job: Job, notes: list[Note] | None = None) -> Iterator[Tallies]:
         """Impossible records raise an error only after the last batch. What is noted on them is added to `notes`."""

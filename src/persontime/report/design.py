@@ -51,9 +51,13 @@ def windows(study: Keys) -> Iterator[Window]:
         yield _before(f"Washout: no {drugs}", "washout", new["washout"], wait)
     if matched := population.get("matched"):
         yield _before(f"Washout: no {matched['exposure']}", "washout", None)
+
+    def ends_at_exit(outcome: Keys) -> bool:
+        return "file" not in outcome and outcome.get("at") == study.get("persons", {}).get("exit", ())
+
     alike: dict[str | None, list[str]] = {}
     for name, outcome in study.get("outcomes", {}).items():
-        if "clean_window" in outcome or not (outcome.get("repeat") or outcome.get("fatal")):
+        if "clean_window" in outcome or not (outcome.get("repeat") or outcome.get("fatal") or ends_at_exit(outcome)):
             alike.setdefault(outcome.get("clean_window"), []).append(name)
     yield from (_before(f"Free of {listed(names)}", "washout", length) for length, names in alike.items())
     rules = [f"aged {ages(population)}"] * ("age" in population) + [in_words(population.get("where"), study)] * (

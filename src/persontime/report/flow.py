@@ -65,7 +65,11 @@ def flows(contents: Contents, most: int | None = None) -> list[Flow]:
     found, before = [], [str(note) for note in contents.notes if note.topic == "persons_where"]
     for first, part in parts(contents.tables["ledger"].frame, ["outcome"], most):
         recorded, *rules, at_risk = rows = part.to_dicts()
-        boxes = {row["rule"]: _box(contents, row, recorded["person_time"]) for row in rows}
+        first_of_members = next((n for n, row in enumerate(rows) if row["rule"] == "repeated"), len(rows))
+        boxes = {
+            row["rule"]: _box(contents, row, recorded["person_time"], "persons" if n < first_of_members else "members")
+            for n, row in enumerate(rows)
+        }
         acted = [row["rule"] for row in rules if any(row[key] != 0 for key in ("persons", "person_time", "events"))]
         idle = [boxes[row["rule"]].title for row in rules if row["rule"] not in acted]
         removed = [boxes[rule] for rule in acted]
@@ -81,11 +85,11 @@ def time_in_words(contents: Contents, time: float) -> str:
     return counted(time * float(DAYS_IN[own] / DAYS_IN[unit]), f"person-{unit}")
 
 
-def _box(contents: Contents, row: Row, total: float | None) -> Box:
+def _box(contents: Contents, row: Row, total: float | None, who: str) -> Box:
     if row["rule"] == "repeated":
         row = {key: abs(value) if key in ("person_time", "events") and value else value for key, value in row.items()}
     end, hidden, time = row["rule"] in ("recorded", "at_risk"), bool(row.get(SUPPRESSED)), row["person_time"]
-    amounts = {"persons": row["persons"], "time": time}
+    amounts = {who: row["persons"], "time": time}
     if row["outcome"] is not None:
         amounts["events" if row["rule"] == "at_risk" else "outcome records"] = row["events"]
     said = [

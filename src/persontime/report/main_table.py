@@ -153,7 +153,8 @@ class _MainTable:
         if others := self.adjusted[: len(self.adjusted) - len(weights)]:
             yield f"Adjusted for {listed(others)}."
         if weights:
-            yield f"The {'adjusted ratio is' if self._of_rates else 'risks and their ratio are'} weighted by {listed(weights)}."
+            subject = "The adjusted ratio is" if self._of_rates else "The risks and their ratio are"
+            yield f"{subject} weighted by {listed(weights)}."
         if self._has_crude and any(map(self._is_clustered, view.frame.to_dicts())):
             yield "A crude ratio has no limits where one person can count several times."
         if e_values is not None and e_values.height == 1 and e_values["e_value_of_limit"].count():

@@ -245,7 +245,8 @@ def _analyses(about: Keys) -> Iterator[str]:
     yield from dict.fromkeys(chain(*each))
     for name, keys in about["study"].get("analyses", {}).items():
         if "where" in keys and name in about["analyses"]:
-            yield f"The analysis {about['study'].get('labels', {}).get(name, name)} was restricted to time in which {in_words(keys['where'], about['study'])}."
+            label, where = about["study"].get("labels", {}).get(name, name), in_words(keys["where"], about["study"])
+            yield f'The analysis "{label}" was restricted to time in which {where}.'
 
 
 def _disclosure(study: Keys) -> Iterator[str]:

@@ -1,5 +1,6 @@
 """The findings in plain sentences, with units and intervals."""
 
+import re
 from dataclasses import replace
 
 import polars as pl
@@ -64,6 +65,8 @@ def of_analysis(contents: Contents, name: str) -> list[str]:
         table for table in made if table not in varied and (table == name or contents.tables[table].shape.always_told)
     )
     found = [sentence for table in told for sentence in _of_table(contents, table)]
+    if {"matched", "each_event"} & contents.about["study"].get("population", {}).keys():
+        found = [re.sub(r"(?<=\d )persons", "members", sentence) for sentence in found]
     return found + [sentence for table in varied for sentence in _of_variants(contents.view(table))]
 
 

@@ -12,9 +12,9 @@ Keys = Mapping[str, Any]
 
 _MOST_CODES = 300
 _COLUMNS = {
-    "birth": "with births in {}",
-    "entry": "with entry in {}",
-    "exit": "with exit in {}",
+    "birth": "their births in {}",
+    "entry": "their entry in {}",
+    "exit": "their exit in {}",
     "at": "dated by {}",
     "start": "from {}",
     "end": "until {}",
@@ -65,4 +65,8 @@ def _rows(keys: Keys) -> str:
     if keys.get("events") or not (table or columns):
         return ""
     where = f" in which {in_words(keys['where'])}" if "where" in keys else ""
-    return f"the rows{f' of {table}' if table else ''}{where}" + f", {listed(columns)}" * bool(columns)
+    if not (table or where):
+        return listed(columns).replace("from", "taken from", 1)
+    return f"the rows{f' of {table}' if table else ''}{where}" + f", {listed(columns)}".replace(
+        ", their", ", with their", 1
+    ) * bool(columns)

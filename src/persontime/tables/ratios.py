@@ -61,7 +61,7 @@ def of_exposure(table: ResultTable, exposures: Collection[str]) -> ResultTable:
 
 
 def adjusted_for(keys: Mapping[str, Any], table: ResultTable, exposures: Collection[str]) -> list[str]:
-    """What the ratios of an analysis with these keys are adjusted for, and then its weights. Nothing if they are crude."""
+    """What the ratios of an analysis with these keys are adjusted for, and then its weights."""
     names = [name for key in ("adjust", "over", "strata", "match") for name in keys.get(key) or ()]
     if "term" in table.shape.labels:
         terms, own = table.frame["term"].unique(maintain_order=True), exposure_terms(table, exposures)

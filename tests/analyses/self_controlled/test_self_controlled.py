@@ -83,7 +83,7 @@ def test_what_never_changes_has_a_ratio_only_in_an_interaction():
     )
     assert crossed["term"].to_list() == ["vaccine", "vaccine:half"]
     assert np.cumprod(crossed["estimate"]) == pytest.approx(apart["estimate"])
-    assert "half never changes within a person" in warned(study(tables, "vaccine + half"))
+    assert "so half can have no ratio" in warned(study(tables, "vaccine + half"))
     assert "none of these terms changes" in refusal(study(tables, "half"))
 
 

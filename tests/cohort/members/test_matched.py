@@ -164,6 +164,20 @@ def test_an_analysis_whose_limits_cannot_allow_for_members_says_so():
     assert "take the members as independent" in said(result)
 
 
+def test_robust_limits_within_small_sets_warn():
+    cox = {"kind": "cox", "formula": "matched", "strata": ["set"]}
+    assert "robust limits by person are too narrow" in said(persontime.run(simulated(analyses={"a": cox})))
+    assert not persontime.run(simulated(analyses={"a": cox | {"ci_method": "wald"}})).warnings
+
+
+def test_a_lag_and_censoring_at_the_exposure_warn():
+    keys = study() | {"censor": {"started": {"at": "began"}}}
+    assert "also censors each exposed member" in said(persontime.run(keys))
+    assert "can be a comparator" in said(
+        persontime.run(study() | {"exposures": {"drug": {"start": "began", "lag": "1 day"}}})
+    )
+
+
 def test_matching_on_the_future_warns():
     keys = simulated(match=["dies"])
     keys["persons"]["derive"] = {"dies": "died IS NOT NULL"}
@@ -199,7 +213,7 @@ def test_mistakes_are_named(keys, message):
 
 @pytest.mark.parametrize("ratio", [1, 3])
 def test_the_limits_cover_the_truth_where_grouping_by_ever_exposed_fails(ratio):
-    analyses = {"cox": {"kind": "cox", "formula": "matched", "strata": ["set"]}}
+    analyses = {"cox": {"kind": "cox", "formula": "matched", "weights": "matched"}}
     covered = []
     for seed in range(100):
         keys = simulated(seed, 800, ratio, analyses, scale="since_entry")

@@ -167,9 +167,11 @@ class SelfControlled(GivesRatios):
     def _notes_on_terms(self, cohort: Cohort, key_path: str) -> Iterator[Note]:
         crossed = {factor.split for term in Formula.of(self.formula).terms if len(term) > 1 for factor in term}
         if fixed := [s.name for s in cohort.named(self._terms) if not s.varies and s.name not in crossed]:
-            said = f"{key_path}: {listed(fixed)} never changes within a person, so the design already allows for it"
+            said = f"{key_path}: the design already allows for what never changes within a person"
             yield Note.of(
-                "fixed_terms", f'{said}, and it has no ratio. Age that changes is a scale of kind "age".', warning=True
+                "fixed_terms",
+                f"{said}, so {listed(fixed)} can have no ratio. Age that changes is a scale.",
+                warning=True,
             )
         if not any(name in cohort.design.scales for name in [*self.by, *self._terms]):
             said = f"{key_path}: the formula has no scale, so the ratios are not adjusted for age or season."

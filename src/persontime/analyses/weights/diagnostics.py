@@ -53,7 +53,7 @@ def balance_table(
         columns += [column.alias(f"{name}_{when}") for name, column in named.items()]
     frame = exposed.select("variable", level="level_label").hstack(columns).drop("smd_unmatched", strict=False)
     caption = (
-        f"Means and shares at entry for {groups.split.name} {groups.name(1 - groups.reference)} (exposed) and "
+        f"Means and shares at entry by {groups.split.name}: {groups.name(1 - groups.reference)} (exposed) and "
         f"{groups.name(groups.reference)} (reference), before and after weighting"
     )
     is_number = dict(frame.select("variable", pl.col("level").is_null()).rows())

@@ -6,6 +6,7 @@ import polars as pl
 
 from persontime.notes import Note
 from persontime.study.design import Design
+from persontime.study.exposures import PeriodsExposure
 
 # Past this share left out, the matched may no longer stand for the exposed.
 _MANY_UNMATCHED = 0.1
@@ -39,6 +40,24 @@ def _on_the_draw(design: Design, steps: Mapping[str, int], key_path: str) -> Ite
     if not steps["exposed"]:
         said = f'{key_path}: nobody\'s first period of "{design.population.matched.exposure}" starts in the population.'
         yield Note.of("no_sets", said, warning=True)
+    name = design.population.matched.exposure
+    exposure = design.exposures[name]
+    assert isinstance(exposure, PeriodsExposure)
+    for key in (key for key in ("lag", "skip") if getattr(exposure, key)):
+        said = (
+            f"[exposures.{name}] {key} delays the start that opens a set, and until then a person who has had the "
+            'exposure can be a comparator. To leave out the first days, remove it, and use a "since" scale in where.'
+        )
+        yield Note.of("lagged_sets", said, warning=True)
+    for own, rule in design.censor.items():
+        if (rule.at, rule.file, rule.where) == ([exposure.start], exposure.file, exposure.where):
+            said = f"[censor.{own}] also censors each exposed member, on the day that they enter."
+            yield Note.of(
+                "censored_at_entry", f"{said} Remove it: crossover already censors the comparators.", warning=True
+            )
+    if exposure.end or exposure.length or exposure.supply:
+        said = f'{key_path}: the exposed member of a set stays "exposed" after their period of "{name}" has ended.'
+        yield Note.of("exposed_for_good", f"{said} For the time on treatment, split by {name} too.")
     if alone := steps["no_comparator"]:
         said, everyone = f"{key_path}: exposed persons with no comparator: ", alone + steps["sets"]
         after = ". Their sets were dropped. Looser matching would keep more of them."

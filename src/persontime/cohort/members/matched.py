@@ -47,8 +47,8 @@ class Draw(NamedTuple):
 
     sets: MatchedSets
     steps: dict[str, int]
-    # Whether some sets have more comparators than others.
-    unequal: bool
+    # How many sets have each number of comparators.
+    sizes: dict[int, int]
 
 
 def draw_sets(persons: Cohort, plan: Plan) -> Draw:
@@ -68,7 +68,7 @@ def draw_sets(persons: Cohort, plan: Plan) -> Draw:
     steps |= {"no_comparator": eligible.height - len(sizes), "sets": len(sizes)}
     steps |= {"fewer_comparators": int((sizes < most).sum())} if most < _EVERYONE else {}
     steps |= {"comparators": len(others), "distinct_comparators": others.n_unique(), "members": rows.height}
-    return Draw(MatchedSets(plan, _members(rows, section)), steps, sizes.n_unique() > 1)
+    return Draw(MatchedSets(plan, _members(rows, section)), steps, dict(sizes.value_counts().rows()))
 
 
 def _members(rows: pl.DataFrame, section: Matched) -> Members:

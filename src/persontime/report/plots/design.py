@@ -31,10 +31,10 @@ def design_diagram(contents: Contents, ax: Axes | None) -> Figure:
         if left == right:
             axes.plot(0, y, "D", color=color, markersize=8, zorder=3)
         else:
-            axes.barh(y, right - left, 0.34, left, color=color)
+            axes.barh(y, right - left, 0.26, left, color=color)
         for edge, x, arrow in ((window.start, left, "<"), (window.end, right, ">")):
             if math.isinf(edge):
-                axes.plot(x + math.copysign(0.02, edge), y, arrow, color=color, markersize=13)
+                axes.plot(x + math.copysign(0.02, edge), y, arrow, color=color, markersize=15)
         x, side = (-0.06, "right") if window is follow_up else (0.06, "left")
         title = plain(window.title, 33, 2)
         axes.text(x, y + 0.1, title, ha=side, va="bottom", size=SMALL, color=INK, linespacing=1)
