@@ -29,6 +29,7 @@ nav:
   - Home: index.md
   - Start:
       - tutorial.md
+      - how-to/in-the-browser.md
       - primer.md
       - coming-from.md
       - reference/ohdsi-darwin.md

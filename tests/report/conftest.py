@@ -1,4 +1,3 @@
-import shutil
 from dataclasses import replace
 from datetime import date
 
@@ -96,12 +95,3 @@ def suppress():
         return Contents(contents.tables | tables, contents.notes, contents.about)
 
     return suppress
-
-
-@pytest.fixture(scope="module")
-def browser():
-    playwright = pytest.importorskip("playwright.sync_api")
-    if not (program := shutil.which("chromium") or shutil.which("chromium-browser")):
-        pytest.skip("needs Chromium")
-    with playwright.sync_playwright() as driver:
-        yield driver.chromium.launch(executable_path=program)

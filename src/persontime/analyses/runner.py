@@ -59,7 +59,7 @@ def open_cohort(
     numbers, zone = study.time.unit is not None, study.time.zone
     with (
         session_of(resources.spark) as spark,
-        closing(Reader(folder, numbers=numbers, zone=zone, spark=spark)) as reader,
+        closing(Reader(resources.folder_of or folder, numbers=numbers, zone=zone, spark=spark)) as reader,
     ):
         design = resolved(study, reader, columns or ())
         resources = replace(resources, spark=spark)

@@ -8,6 +8,7 @@ import typer
 
 from persontime.cli import calc, demo, explain, export, init, report, simulate, study
 from persontime.cli.console import tell
+from persontime.cli.open import open_page
 from persontime.errors import StudyError
 from persontime.version import __version__
 
@@ -18,6 +19,7 @@ app = typer.Typer(no_args_is_help=True, add_completion=False, rich_markup_mode=N
 app.command()(study.run)
 app.command()(study.check)
 app.command()(demo.demo)
+app.command("open")(open_page)
 app.command()(init.init)
 app.command()(explain.explain)
 app.command()(export.export)

@@ -4,56 +4,19 @@ import inspect
 import json
 import math
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated, Any, get_args, get_origin, get_type_hints
+from typing import Annotated, Any, get_type_hints
 
 import typer
 
-from persontime import calc
 from persontime.calc.arguments import together
+from persontime.calc.catalog import PANELS, PLOTTED, Argument, Calculator, arguments_of, list_items, summary
 from persontime.errors import StudyError
 
-Calculator = Callable[..., calc.Answer]
+_FORMS = {"flag": (bool, None), "list": (list[str], "N,N,..."), "number": (str, "NUMBER"), "text": (str, "TEXT")}
 
-PANELS: dict[str, list[Calculator]] = {
-    "From counts": [calc.rate, calc.proportion, calc.compare_rates, calc.compare_risks, calc.observed_expected],
-    "From one measure to another": [
-        calc.convert_rate,
-        calc.rate_to_risk,
-        calc.risk_to_rate,
-        calc.steady_state,
-        calc.prevalent_cases,
-        calc.diluted_risk,
-    ],
-    "Planning a study": [calc.power, calc.precision, calc.expected_events, calc.expected_person_time],
-    "Planning prevention": [
-        calc.attributable_fraction,
-        calc.cases_averted,
-        calc.program_effect,
-        calc.compare_strategies,
-        calc.shift_risk_factor,
-    ],
-}
-
-# Arguments that mean the same in every calculator whose docstring does not describe them.
-_COMMON_HELP = {
-    "rate": "The rate: events for each `per` of person-time in `unit`.",
-    "per": "The multiplier of a rate: 1000 for events per 1,000.",
-    "unit": "The unit of person-time: hours, days, weeks, months or years.",
-    "confidence": "The confidence level.",
-    "follow_up": 'The time from the last enrollment to the close, such as "2 years"; or "unlimited", to the event.',
-    "accrual": 'The time over which persons are enrolled evenly, such as "18 months". Without it, all start at once.',
-    "dropout": "The share lost to follow-up in each `dropout_over`.",
-    "dropout_over": "The time to which `dropout` refers.",
-    "repeat": "Persons stay at risk after an event.",
-    "design_effect": "A multiplier of the variance, for clustering or quasi-Poisson overdispersion.",
-}
-_PLOTTED = (calc.Power, calc.Strategies, calc.Shift)
-_DESCRIBED = re.compile(r"^ {4}(\w+): (.*)$", re.MULTILINE)
 _NAME = re.compile(r"`(\w+)`")
-_COMMA_OUTSIDE_LIMITS = re.compile(r",(?![^()]*\))")
-_THOUSANDS = re.compile(r"\s*0\d\d\s*")
 
 
 def calculators() -> typer.Typer:
@@ -61,19 +24,16 @@ def calculators() -> typer.Typer:
     app = typer.Typer(add_completion=False)
     for panel, functions in PANELS.items():
         for function in functions:
-            command, summary = _command(function), (inspect.getdoc(function) or "").partition("\n")[0]
             name = function.__name__.replace("_", "-")
-            app.command(name, help=summary, rich_help_panel=panel, no_args_is_help=True)(command)
+            app.command(name, help=summary(function), rich_help_panel=panel, no_args_is_help=True)(_command(function))
     return app
 
 
 def _command(function: Calculator) -> Callable[..., None]:
-    hints = get_type_hints(function)
-
     def command(*, as_json: bool, column: str | None = None, plot: Path | None = None, **options: Any) -> None:
         try:
             options = {
-                name: _items(name, value) if isinstance(value, list) else value for name, value in options.items()
+                name: list_items(name, value) if isinstance(value, list) else value for name, value in options.items()
             }
             if together(sample=options.get("sample"), column=column):
                 options["sample"] = _read_sample(Path(options["sample"]), str(column))
@@ -84,17 +44,18 @@ def _command(function: Calculator) -> Callable[..., None]:
             _save_plot(answer, plot)
         typer.echo(json.dumps(_for_json(answer.to_dict()), indent=2, allow_nan=False) if as_json else str(answer))
 
-    described = _COMMON_HELP | dict(_DESCRIBED.findall(inspect.getdoc(function) or ""))
     parameters = []
-    for name, parameter in inspect.signature(function).parameters.items():
-        if name == "sample":
+    for argument in arguments_of(function):
+        if argument.name == "sample":
             parameters += [
-                _option(name, str, None, "FILE", "In place of `mean` and `sd`, a table with a row for each person."),
+                _option(
+                    "sample", str, None, "FILE", "In place of `mean` and `sd`, a table with a row for each person."
+                ),
                 _option("column", str, None, "NAME", "The column of `sample` that holds the factor."),
             ]
         else:
-            parameters.append(_option_like(parameter, hints[name], described.get(name, "")))
-    if hints["return"] in _PLOTTED:
+            parameters.append(_option_for(argument))
+    if get_type_hints(function)["return"] in PLOTTED:
         parameters.append(_option("plot", Path, None, "FILE", "Also draw the answer, in a .svg, .png or .pdf file."))
     as_json = Annotated[bool, typer.Option("--json", help="Print every number, unrounded, as JSON.")]
     parameters.append(inspect.Parameter("as_json", inspect.Parameter.KEYWORD_ONLY, default=False, annotation=as_json))
@@ -103,21 +64,9 @@ def _command(function: Calculator) -> Callable[..., None]:
     return command
 
 
-def _option_like(parameter: inspect.Parameter, hint: Any, description: str) -> inspect.Parameter:
-    """Values are passed on as text: the calculators read "15%" and "2 (1.5 to 2.7)" and name what is wrong."""
-    kinds = _kinds(hint)
-    if kinds == {bool}:
-        return _option(parameter.name, bool, False, None, description)
-    if calc.Estimate in kinds:
-        description += ' May have limits: "X (LOW to HIGH)".'
-    if Sequence in kinds:
-        return _option(parameter.name, list[str], parameter.default, "N,N,...", description)
-    return _option(parameter.name, str, parameter.default, "NUMBER" if kinds & {int, float} else "TEXT", description)
-
-
-def _kinds(hint: Any) -> set[Any]:
-    """Every type that an annotation mentions."""
-    return {get_origin(hint) or hint}.union(*map(_kinds, get_args(hint)))
+def _option_for(argument: Argument) -> inspect.Parameter:
+    kind, metavar = _FORMS[argument.takes]
+    return _option(argument.name, kind, argument.default, metavar, argument.description)
 
 
 def _option(name: str, kind: Any, default: Any, metavar: str | None, description: str) -> inspect.Parameter:
@@ -131,14 +80,6 @@ def _flag(name: str) -> str:
 
 def _with_options(text: str) -> str:
     return _NAME.sub(lambda match: _flag(match[1]), text)
-
-
-def _items(name: str, texts: list[str]) -> list[str]:
-    """A list is written with commas, or by repeating the option."""
-    items = [item for text in texts for item in _COMMA_OUTSIDE_LIMITS.split(text)]
-    if any(_THOUSANDS.fullmatch(item) for item in items):
-        raise StudyError(f"In `{name}`, commas separate the values. Write numbers with no thousands separator.")
-    return items
 
 
 def _read_sample(file: Path, column: str) -> list[float]:

@@ -41,6 +41,8 @@ class Resources:
     memory: str | int | None = None
     spill_to: str | os.PathLike[str] | None = None
     spark: Any = None
+    # Gives the folder from which a path starts, in place of the study's. It may refuse the path.
+    folder_of: Callable[[Path], Path] | None = None
 
     def __post_init__(self) -> None:
         if self.threads is not None and not (isinstance(self.threads, int) and self.threads >= 1):

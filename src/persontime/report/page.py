@@ -49,8 +49,35 @@ def render(contents: Contents) -> str:
     """A page that needs no other file and no network. It shows no table of single persons."""
     about, ledger, paragraphs = contents.about, contents.tables.get("ledger"), methods(contents)
     script = (_TEMPLATES / "page.js").read_text(encoding="utf-8")
+    return (
+        templates()
+        .get_template("page.html")
+        .render(
+            title=contents.title or "Study report",
+            counting=contents.counting,
+            about=about,
+            overview=of_ledger(contents),
+            warnings=contents.remarks(warning=True),
+            notes=contents.remarks(warning=False),
+            flows=flows(contents, _MOST_FLOWS) if ledger else [],
+            attritions=attritions(contents, _MOST_FLOWS) if ledger else [],
+            definitions=[grid(name, table) for name, table in contents.tables.items() if table.shape is DEFINITIONS],
+            outcomes=ledger.frame["outcome"].n_unique() if ledger else 0,
+            ledger=grid("ledger", ledger) if ledger else None,
+            sections=[_section(contents, name) for name in about["analyses"]],
+            methods=paragraphs,
+            references=references(paragraphs),
+            inputs=[_input(table) for table in about["inputs"]],
+            script=script,
+            script_digest=b64encode(sha256(script.encode()).digest()).decode(),
+        )
+    )
+
+
+def templates(*folders: Path) -> Environment:
+    """The templates of the report and of further folders, in which text from the data stays text."""
     pages = Environment(
-        loader=FileSystemLoader(_TEMPLATES),
+        loader=FileSystemLoader([*folders, _TEMPLATES]),
         autoescape=True,
         undefined=StrictUndefined,
         trim_blocks=True,
@@ -59,25 +86,7 @@ def render(contents: Contents) -> str:
     )
     pages.filters.update(percent=percent, counted=counted)
     pages.globals["mark_means"] = MARK_MEANS
-    return pages.get_template("page.html").render(
-        title=contents.title or "Study report",
-        counting=contents.counting,
-        about=about,
-        overview=of_ledger(contents),
-        warnings=contents.remarks(warning=True),
-        notes=contents.remarks(warning=False),
-        flows=flows(contents, _MOST_FLOWS) if ledger else [],
-        attritions=attritions(contents, _MOST_FLOWS) if ledger else [],
-        definitions=[grid(name, table) for name, table in contents.tables.items() if table.shape is DEFINITIONS],
-        outcomes=ledger.frame["outcome"].n_unique() if ledger else 0,
-        ledger=grid("ledger", ledger) if ledger else None,
-        sections=[_section(contents, name) for name in about["analyses"]],
-        methods=paragraphs,
-        references=references(paragraphs),
-        inputs=[_input(table) for table in about["inputs"]],
-        script=script,
-        script_digest=b64encode(sha256(script.encode()).digest()).decode(),
-    )
+    return pages
 
 
 def _section(contents: Contents, analysis: str) -> _Section:

@@ -1,7 +1,7 @@
 """Opens the tables of one run, each once, and remembers what it read."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from contextlib import ExitStack
 from dataclasses import replace
 from functools import partial
@@ -34,15 +34,19 @@ from persontime.study.source import Location
 class Reader:
     """Reads a study's sources. `numbers` says that times are plain numbers, and `zone` is for times with a zone.
 
+    Paths start from `folder`, or from what it gives for each.
     With a SparkSession in `spark`, Parquet files are read by its executors.
     """
 
-    def __init__(self, folder: Path, *, numbers: bool, zone: str | None = None, spark: Any = None) -> None:
+    def __init__(
+        self, folder: Path | Callable[[Path], Path], *, numbers: bool, zone: str | None = None, spark: Any = None
+    ) -> None:
         try:
             pl.Series(dtype=pl.Datetime).dt.replace_time_zone(zone)
         except pl.exceptions.PolarsError:
             raise StudyError(f'[time] zone: "{zone}" is not a time zone. Write one such as "Europe/Oslo".') from None
-        self.folder, self.numbers, self.zone, self.spark = folder, numbers, zone, spark
+        self.folder_of = folder if callable(folder) else lambda _: folder
+        self.numbers, self.zone, self.spark = numbers, zone, spark
         self._releases = ExitStack()
         self.notes: list[Note] = []
         self._tables: dict[str, TypedColumns] = {}
@@ -174,18 +178,18 @@ class Reader:
 
     def _fingerprints(self, file: Path, key_path: str) -> list[Fingerprint]:
         with reading(file.as_posix()):
-            paths = find_files(self.folder, file, key_path)
+            paths = find_files(self.folder_of(file), file, key_path)
             for path in paths:
                 if path not in self._files:
                     self._files[path] = Fingerprint(path, self._name_of(path, file))
         return [self._files[path] for path in paths]
 
     def _name_of(self, path: Path, given: Path) -> str:
-        if path == self.folder / at_home(given):
+        if path == self.folder_of(given) / at_home(given):
             return given.as_posix()
         if given.parts[:1] == ("~",):
             return f"~/{path.relative_to(Path.home()).as_posix()}"
-        return (path if given.is_absolute() else path.relative_to(self.folder)).as_posix()
+        return (path if given.is_absolute() else path.relative_to(self.folder_of(given))).as_posix()
 
     def _codes(self, location: Location, key_path: str, list_name: str) -> list[str]:
         if not location.code_lists:

@@ -33,9 +33,10 @@ class StudyFile:
 
     def __init__(self, path: Path) -> None:
         self.path = path
-        self._lines = [_PATH.sub(_with_slashes, line) for line in re.split(r"\r*\n|\r", _text(path))]
+        self.text = study_text(path)
+        self._lines = self.text.split("\n")
         try:
-            self.keys: dict[str, Any] = tomllib.loads("\n".join(self._lines))
+            self.keys: dict[str, Any] = tomllib.loads(self.text)
         except tomllib.TOMLDecodeError as error:
             raise StudyError(self._explain(str(error))) from None
         except RecursionError:
@@ -66,7 +67,7 @@ class StudyFile:
     def _explain(self, error: str) -> str:
         cause, _, where = error.rpartition(" (at ")
         found = re.match(r"line (\d+)", where)
-        number = int(found[1]) if found else len("\n".join(self._lines).rstrip().split("\n"))
+        number = int(found[1]) if found else len(self.text.rstrip().split("\n"))
         line = self._lines[number - 1]
         if "twice" in cause or "overwrite" in cause:
             cause, hint = "This key or section is given twice", "Remove or rename one."
@@ -74,6 +75,11 @@ class StudyFile:
             hint = next((hint for pattern, hint in _HINTS if re.search(pattern, line)), "")
         # The line itself is not shown, since it could hold a password.
         return f"{self.path.name}, line {number}: {cause[:1].lower()}{cause[1:]}. {hint}".rstrip()
+
+
+def study_text(path: Path) -> str:
+    """The text of a study file, with plain line ends and with slashes in its paths."""
+    return "\n".join(_PATH.sub(_with_slashes, line) for line in re.split(r"\r*\n|\r", _text(path)))
 
 
 def _parts(key: str) -> KeyPath:

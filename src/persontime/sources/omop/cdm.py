@@ -52,7 +52,7 @@ class Cdm:
         self._tables = self._files(omop.folder) if omop.folder else self._database_tables()
 
     def _files(self, folder: Path) -> dict[str, dict[str, Any]]:
-        path = self.reader.folder / at_home(folder)
+        path = self.reader.folder_of(folder) / at_home(folder)
         if not path.is_dir():
             raise StudyError(
                 f'[omop] folder: there is no folder "{folder.as_posix()}". A path starts from the study file.'
@@ -67,7 +67,7 @@ class Cdm:
         omop = self.omop
         name = omop.file.as_posix() if omop.file else omop.database or ""
         with reading(name):
-            path = find_files(self.reader.folder, omop.file, "[omop] file")[0] if omop.file else None
+            path = find_files(self.reader.folder_of(omop.file), omop.file, "[omop] file")[0] if omop.file else None
             if path and (format_of(path) not in ("sqlite", "duckdb")):
                 raise StudyError(
                     f"[omop] file: {name} is not a DuckDB or SQLite database. For files, use the key folder."
