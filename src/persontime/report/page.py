@@ -37,17 +37,8 @@ def render(contents: Contents) -> str:
     stored, contents = contents, with_labels(contents)
     about, ledger, paragraphs = contents.about, contents.tables.get("ledger"), methods(stored)
     script = (_TEMPLATES / "page.js").read_text(encoding="utf-8")
-    pages = Environment(
-        loader=FileSystemLoader(_TEMPLATES),
-        autoescape=True,
-        undefined=StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-        finalize=lambda value: printable(value) if type(value) is str else value,
-    )
-    pages.filters.update(percent=percent, counted=counted, address=_address)
-    pages.globals["mark_means"] = MARK_MEANS
-    return pages.get_template("page.html").render(
+    page = templates().get_template("page.html")
+    return page.render(
         title=contents.title or "Study report",
         counting=contents.counting,
         about=about,
@@ -72,7 +63,23 @@ def render(contents: Contents) -> str:
     )
 
 
-def _address(picture: Callable[[], Figure]) -> str:
+def templates(*folders: Path) -> Environment:
+    """The templates of the report and of further folders, in which text from the data stays text."""
+    pages = Environment(
+        loader=FileSystemLoader([*folders, _TEMPLATES]),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        finalize=lambda value: printable(value) if type(value) is str else value,
+    )
+    pages.filters.update(percent=percent, counted=counted, address=address)
+    pages.globals["mark_means"] = MARK_MEANS
+    return pages
+
+
+def address(picture: Callable[[], Figure]) -> str:
+    """A figure as the address of an image."""
     return "data:image/svg+xml;base64," + b64encode(as_svg(picture)).decode()
 
 

@@ -50,7 +50,7 @@ class Cdm:
     def __init__(self, reader: Reader, omop: Omop) -> None:
         self.reader, self.omop = reader, omop
         self._tables = {} if omop.folder else self._database_tables()
-        if omop.folder and not (reader.folder / at_home(omop.folder)).is_dir():
+        if omop.folder and not (reader.folder_of(omop.folder) / at_home(omop.folder)).is_dir():
             raise StudyError(
                 f'[omop] folder: there is no folder "{omop.folder.as_posix()}". A path starts from the study file.'
             )
@@ -59,7 +59,7 @@ class Cdm:
         omop = self.omop
         name = omop.file.as_posix() if omop.file else omop.database or ""
         with reading(name):
-            path = find_files(self.reader.folder, omop.file, "[omop] file")[0] if omop.file else None
+            path = find_files(self.reader.folder_of(omop.file), omop.file, "[omop] file")[0] if omop.file else None
             if path and (format_of(path) not in ("sqlite", "duckdb")):
                 raise StudyError(
                     f"[omop] file: {name} is not a DuckDB or SQLite database. For files, use the key folder."
@@ -72,7 +72,8 @@ class Cdm:
         shared = {key: getattr(self.omop, key) for key in Reading.model_fields}
         if folder := self.omop.folder:
             with reading(folder.as_posix()):
-                file = file_of(self._qualified(table), self.reader.folder / at_home(folder), folder, self.reader.notes)
+                path = self.reader.folder_of(folder) / at_home(folder)
+                file = file_of(self._qualified(table), path, folder, self.reader.notes)
             return shared | {"file": file} if file else None
         found = matching(self._qualified(table), self._tables)
         return shared | self._tables[found[0]] if found else None
