@@ -16,8 +16,8 @@ from persontime.report.explanation import Explanation
 
 RECORD = Path(__file__).with_name("surface.txt")
 STUDY = Path(__file__).with_name("format-1") / "study.toml"
-# What has been added since, on the same data.
-ADDITIONS = Path(__file__).with_name("additions") / "study.toml"
+# The keys that have been added since. Each study's results are in `results/` under its name.
+ADDITIONS = sorted(Path(__file__).with_name("additions").glob("*.toml"))
 
 
 def signature(name, function):
@@ -84,7 +84,7 @@ def command_line(name, command):
 
 
 def columns():
-    for name, table in (each for study in (STUDY, ADDITIONS) for each in persontime.run(study).items()):
+    for name, table in (each for study in (STUDY, *ADDITIONS) for each in persontime.run(study).items()):
         yield from (f"column {name}.{column}" for column in table.columns)
 
 
