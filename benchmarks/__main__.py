@@ -6,12 +6,15 @@ import platform
 import tempfile
 from pathlib import Path
 
-from benchmarks import claims, covariates, lexis, nested_case_control, reading, startup
+from benchmarks import claims, covariates, cox, designs, lexis, nested_case_control, reading, startup
 
 BENCHMARKS = {
     "lexis": lexis.measure,
     "claims": claims.measure,
     "covariates": covariates.measure,
+    "variants": claims.measure_variants,
+    "cox": cox.measure,
+    "designs": designs.measure,
     "startup": startup.measure,
     "memory": claims.measure_memory,
     "reading": reading.measure,

@@ -7,7 +7,7 @@ from typing import Any
 import polars as pl
 
 from benchmarks import data, ours
-from benchmarks.measure import PEERS, Measured, against_base, against_peer, best, command, function, row, timed
+from benchmarks.measure import PEERS, Contender, against_base, against_peer, command, function, in_turns, row, timed
 
 _BUDGET_GB = 4
 
@@ -34,6 +34,14 @@ def with_persontime(folder: str, codes: int | None = None, memory: str | None = 
     return ours.run(study(Path(folder), codes), memory=memory)
 
 
+def with_variants(folder: str) -> tuple[float, list[Any]]:
+    """Ours, with four other grace periods and four other clean windows."""
+    spans = [f"{days} days" for days in (0, 7, 60, 90)]
+    changes = [{"exposures": {"drug": {"grace": span}}} for span in spans]
+    changes += [{"outcomes": {"illness": {"clean_window": span}}} for span in spans]
+    return ours.run(study(Path(folder)) | {"variants": {f"v{n}": keys for n, keys in enumerate(changes)}})
+
+
 def with_duckdb(folder: str) -> tuple[float, list[Any]]:
     """Hand-written SQL."""
     import duckdb
@@ -49,30 +57,37 @@ def measure(folder: Path, scale: float) -> None:
     persons = int(5_000_000 * scale)
     for kind in ("integer", "text"):
         files = str(data.claims(folder, persons, text_ids=kind == "text"))
-        found = best(2, lambda files=files: function(with_persontime, files))  # type: ignore[misc]
-        against_peer(f"Claims, {persons:,} persons, {kind} ids", "DuckDB", found, function(with_duckdb, files), 4)
+        runs = in_turns(function(with_persontime, files), function(with_duckdb, files))
+        against_peer(f"Claims, {persons:,} persons, {kind} ids", "DuckDB", *runs, target=10)
     few = data.claims(folder, persons // 10)
-    small = best(3, lambda: function(with_persontime, str(few)))
-    against_peer(f"Claims, {persons // 10:,} persons", "R tmerge and pyears", small, _in_r(few), 50)
-    one, twenty = (function(with_persontime, str(data.claims(folder, persons)), codes) for codes in (1, 20))
-    against_base("Claims, 20 outcomes, against one", twenty, one, 5)
+    runs = in_turns(function(with_persontime, str(few)), _in_r(few))
+    against_peer(f"Claims, {persons // 10:,} persons", "R tmerge and pyears", *runs, target=50)
+    runs = in_turns(*(function(with_persontime, str(data.claims(folder, persons)), codes) for codes in (20, 1)))
+    against_base("Claims, 20 outcomes, against one", *runs, most=5)
+
+
+def measure_variants(folder: Path, scale: float) -> None:
+    """Prints the ratio."""
+    files = str(data.claims(folder, int(5_000_000 * scale)))
+    runs = in_turns(function(with_variants, files), function(with_persontime, files))
+    against_base("Claims with eight variants, against none", *runs, most=4)
 
 
 def measure_memory(folder: Path, scale: float) -> None:
     """Prints the peak memory of a study that is far beyond its budget, and how time grows with the data."""
     persons, budget = int(50_000_000 * scale), f"{_BUDGET_GB}GB"
     folders = [str(data.claims(folder, count, fills=2, diagnoses=0.5)) for count in (persons, persons // 10)]
-    large, tenth = (function(with_persontime, files, None, budget) for files in folders)
-    task = f"Claims in {budget}, {persons:,} persons with {4 * persons:,} records"
-    within = "met" if large.peak_bytes <= _BUDGET_GB * 1e9 else "MISSED"
-    row(task, large, tenth, f"peak {large.peak_bytes / 1e9:.2f} GB", f"at most {_BUDGET_GB}: {within}")
-    against_base("The same, against a tenth of the data, which fits in memory", large, tenth, 12)
-    against_base(
-        "The same, against a tenth of the data from disk", large, function(with_persontime, folders[1], None, "2GB"), 12
+    large, tenth = in_turns(*(function(with_persontime, files, None, budget) for files in folders))
+    task, peak = (
+        f"Claims in {budget}, {persons:,} persons with {4 * persons:,} records",
+        max(r.peak_bytes for r in large),
     )
+    within = "met" if peak <= _BUDGET_GB * 1e9 else "MISSED"
+    row(task, large, tenth, f"peak {peak / 1e9:.2f} GB", f"at most {_BUDGET_GB}: {within}")
+    against_base("The same, against a tenth of the data", large, tenth, 12)
 
 
-def _in_r(folder: Path) -> Measured:
+def _in_r(folder: Path) -> Contender:
     for file in folder.glob("*.parquet"):
         pl.read_parquet(file).with_columns(pl.selectors.date().to_physical()).write_csv(file.with_suffix(".csv"))
     return command("Rscript", PEERS / "claims_tmerge.R", folder)

@@ -1,6 +1,5 @@
 """The claims study with 100 covariates from its two files of records."""
 
-from functools import partial
 from itertools import product
 from pathlib import Path
 from typing import Any
@@ -8,7 +7,7 @@ from typing import Any
 import polars as pl
 
 from benchmarks import claims, data, ours
-from benchmarks.measure import against_base, best, function, require_agreement
+from benchmarks.measure import against_base, function, in_turns, require_agreement
 
 _LOOK_BACKS = (90, 180, 365, 730)
 _OF_FILLS = ("count", "last", "mean", "min", "max")
@@ -43,8 +42,9 @@ def measure(folder: Path, scale: float) -> None:
     """Prints the ratios."""
     persons = int(5_000_000 * scale)
     files = str(data.claims(folder, persons))
-    none = best(2, lambda: function(claims.with_persontime, files))
-    for how, as_table in (("with a table of codes", True), ("a section for each", False)):
-        found = best(2, partial(function, with_covariates, files, as_table))
-        require_agreement(found.answer, none.answer, "The study without covariates")
+    none, *others = in_turns(
+        function(claims.with_persontime, files), *(function(with_covariates, files, table) for table in (True, False))
+    )
+    for how, found in zip(("with a table of codes", "a section for each"), others, strict=True):
+        require_agreement(found[0].answer, none[0].answer, "The study without covariates")
         against_base(f"Claims, {persons:,} persons, 100 covariates, {how}, against none", found, none, 2)

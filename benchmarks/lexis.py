@@ -10,12 +10,14 @@ import polars as pl
 from benchmarks import data, ours
 from benchmarks.measure import (
     PEERS,
+    Contender,
     Measured,
+    Runs,
     against_base,
     against_peer,
-    best,
     command,
     function,
+    in_turns,
     require_agreement,
     timed,
 )
@@ -51,25 +53,29 @@ def with_survival(persons: int) -> tuple[float, list[Any]]:
 def measure(folder: Path, scale: float) -> None:
     """Prints the ratios."""
     persons = int(10_000_000 * scale)
-    task, yearly = f"Lexis table, {persons:,} persons", best(3, lambda: function(with_persontime, persons))
-    against_peer(task, "PyPI survival", yearly, function(with_survival, persons), 12)
-    against_peer(task, "R pyears", yearly, _in_r("pyears", folder, persons), 40)
-    few = persons // 50
-    small = best(3, lambda: function(with_persontime, few))
-    against_peer(f"Lexis table, {few:,} persons", "R popEpi", _total(small), _total(_in_r("popepi", folder, few)))
-    monthly = best(2, lambda: function(with_persontime, persons, "months"))
-    require_agreement(monthly.answer, yearly.answer, "The monthly table")
+    yearly, monthly, in_python, in_r = in_turns(
+        function(with_persontime, persons),
+        function(with_persontime, persons, "months"),
+        function(with_survival, persons),
+        _in_r("pyears", folder, persons),
+    )
+    task, few = f"Lexis table, {persons:,} persons", persons // 50
+    against_peer(task, "PyPI survival", yearly, in_python, 20)
+    against_peer(task, "R pyears", yearly, in_r, 40)
+    runs = in_turns(function(with_persontime, few), _in_r("popepi", folder, few))
+    against_peer(f"Lexis table, {few:,} persons", "R popEpi", _totals(runs[0]), _totals(runs[1]))
+    require_agreement(monthly[0].answer, yearly[0].answer, "The monthly table")
     against_base("Monthly bands, against yearly ones", monthly, yearly, 6)
 
 
-def _in_r(peer: str, folder: Path, persons: int) -> Measured:
+def _in_r(peer: str, folder: Path, persons: int) -> Contender:
     file = folder / f"registry-{persons}.csv"
     if not file.exists():
         data.registry(persons).with_columns(pl.selectors.date().to_physical()).write_csv(file)
     return command("Rscript", PEERS / f"lexis_{peer}.R", file)
 
 
-def _total(measured: Measured) -> Measured:
+def _totals(runs: Runs) -> Runs:
     """popEpi has its own fractional years, so only its events, and its time to three digits, can agree."""
-    events, years = (sum(cell[place] for cell in measured.answer.values()) for place in (0, 1))
-    return Measured(measured.seconds, measured.peak_bytes, {"all": (events, float(f"{years:.3g}"))})
+    events, years = (sum(cell[place] for cell in runs[0].answer.values()) for place in (0, 1))
+    return [Measured(run.seconds, run.peak_bytes, {"all": (events, float(f"{years:.3g}"))}) for run in runs]

@@ -9,9 +9,12 @@ import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
+from statistics import median
 from typing import Any
 
 PEERS = Path(__file__).with_name("peers")
+PROGRAM = Path(sys.executable).with_name("persontime")
+ROUNDS = 3
 # A child starts with its parent's peak memory, so a small process in between does the measuring.
 _WATCH = """
 import resource, subprocess, sys, time
@@ -31,35 +34,35 @@ class Measured:
     peak_bytes: int = 0
     answer: Answer = field(default_factory=dict)
 
-    def __str__(self) -> str:
-        return f"{self.seconds:.2f} s" + (f", {self.peak_bytes / 1e9:.2f} GB" if self.peak_bytes else "")
+
+Contender = Callable[[], Measured]
+Runs = list[Measured]
 
 
-def command(*arguments: object, env: dict[str, str] | None = None) -> Measured:
-    """Runs a program. It may print, as its last line, JSON with its `seconds` and its `cells`."""
-    watched = [sys.executable, "-S", "-c", _WATCH, *map(str, arguments)]
-    done = subprocess.run(watched, env=os.environ | (env or {}), capture_output=True, text=True, check=False)
-    if done.returncode:
-        raise SystemExit(f"{arguments} failed:\n{done.stderr[-2000:]}")
-    *_, last, watch = ["", *done.stdout.splitlines()]
-    said = json.loads(last) if last.startswith("{") else {}
-    cells = {"|".join(map(str, keys)): (events, years) for *keys, events, years in said.get("cells", [])}
-    seconds, peak = map(float, watch.split())
-    return Measured(said.get("seconds", seconds), int(peak) * (1 if sys.platform == "darwin" else 1024), cells)
+def command(*arguments: object, env: dict[str, str] | None = None) -> Contender:
+    """A program. It may print, as its last line, JSON with its `seconds` and its `cells`."""
+
+    def run() -> Measured:
+        watched = [sys.executable, "-S", "-c", _WATCH, *map(str, arguments)]
+        done = subprocess.run(watched, env=os.environ | (env or {}), capture_output=True, text=True, check=False)
+        if done.returncode:
+            raise SystemExit(f"{arguments} failed:\n{done.stderr[-2000:]}")
+        *_, last, watch = ["", *done.stdout.splitlines()]
+        said = json.loads(last) if last.startswith("{") else {}
+        cells = {"|".join(map(str, keys)): (events, years) for *keys, events, years in said.get("cells", [])}
+        seconds, peak = map(float, watch.split())
+        return Measured(said.get("seconds", seconds), int(peak) * (1 if sys.platform == "darwin" else 1024), cells)
+
+    return run
 
 
-def function(called: Callable[..., tuple[float, Sequence[Sequence[Any]]]], *arguments: object) -> Measured:
-    """Runs a module's function, which returns its seconds and its cells: levels, events and person-years."""
+def function(called: Callable[..., tuple[float, Sequence[Sequence[Any]]]], *arguments: object) -> Contender:
+    """A module's function, which returns its seconds and its cells: levels, events and person-years."""
     script = (
         f"import json; from {called.__module__} import {called.__name__} as called; "
         f"seconds, cells = called(*{arguments!r}); print(json.dumps({{'seconds': seconds, 'cells': cells}}))"
     )
     return command(sys.executable, "-c", script)
-
-
-def best(times: int, run: Callable[[], Measured]) -> Measured:
-    """The fastest of several runs, which is the one least disturbed."""
-    return min((run() for _ in range(times)), key=lambda measured: measured.seconds)
 
 
 def timed(work: Callable[[], Any]) -> tuple[float, Any]:
@@ -69,10 +72,14 @@ def timed(work: Callable[[], Any]) -> tuple[float, Any]:
     return time.perf_counter() - began, result
 
 
-def in_turns(times: int, works: dict[str, Callable[[], object]]) -> dict[str, Measured]:
-    """The fastest of several alternating runs of each, in this process."""
-    rounds = [{name: timed(work)[0] for name, work in works.items()} for _ in range(times)]
-    return {name: Measured(min(each[name] for each in rounds)) for name in works}
+def here(work: Callable[[], object]) -> Contender:
+    """Something that is timed in this process."""
+    return lambda: Measured(timed(work)[0])
+
+
+def in_turns(*contenders: Contender, rounds: int = ROUNDS) -> list[Runs]:
+    """The runs of each. They alternate, so that a busy spell of the machine slows all alike."""
+    return [list(runs) for runs in zip(*([run() for run in contenders] for _ in range(rounds)), strict=True)]
 
 
 def require_agreement(ours: Answer, theirs: Answer, peer: str) -> None:
@@ -85,20 +92,35 @@ def require_agreement(ours: Answer, theirs: Answer, peer: str) -> None:
             raise SystemExit(f"{peer} disagrees in cell {cell}: {b}, against our {a}.")
 
 
-def against_peer(task: str, peer: str, ours: Measured, theirs: Measured, target: float | None = None) -> None:
-    """Checks the answers, and prints how many times faster we are."""
-    require_agreement(ours.answer, theirs.answer, peer)
-    ratio = theirs.seconds / ours.seconds
+def against_peer(task: str, peer: str, ours: Runs, theirs: Runs, target: float | None = None) -> None:
+    """Checks any answers, and prints how many times faster we are."""
+    if theirs[0].answer:
+        require_agreement(ours[0].answer, theirs[0].answer, peer)
+    ratio, said = _ratio(theirs, ours)
     verdict = "" if target is None else f"at least {target:g}: {'met' if ratio >= target else 'MISSED'}"
-    row(f"{task}, against {peer}", ours, theirs, f"{ratio:.1f} times faster", verdict)
+    row(f"{task}, against {peer}", ours, theirs, f"{said} times faster", verdict)
 
 
-def against_base(task: str, ours: Measured, base: Measured, most: float) -> None:
+def against_base(task: str, ours: Runs, base: Runs, most: float | None = None) -> None:
     """Prints how many times as long something takes."""
-    ratio = ours.seconds / base.seconds
-    row(task, ours, base, f"{ratio:.2f} times as long", f"at most {most:g}: {'met' if ratio <= most else 'MISSED'}")
+    ratio, said = _ratio(ours, base)
+    verdict = "" if most is None else f"at most {most:g}: {'met' if ratio <= most else 'MISSED'}"
+    row(task, ours, base, f"{said} times as long", verdict)
 
 
-def row(task: str, ours: Measured, other: Measured, ratio: str, verdict: str) -> None:
+def row(task: str, ours: Runs, other: Runs, ratio: str, verdict: str) -> None:
     """Prints a row of a Markdown table."""
-    print(f"| {task} | {ours} | {other} | {ratio} | {verdict} |", flush=True)
+    print(f"| {task} | {_summary(ours)} | {_summary(other)} | {ratio} | {verdict} |", flush=True)
+
+
+def _ratio(above: Runs, below: Runs) -> tuple[float, str]:
+    """The median of the rounds' ratios, and that with its range as text."""
+    ratios = [one.seconds / other.seconds for one, other in zip(above, below, strict=True)]
+    middle = median(ratios)
+    places = 2 if middle < 1 else 1 if middle < 20 else 0
+    return middle, f"{middle:.{places}f} ({min(ratios):.{places}f} to {max(ratios):.{places}f})"
+
+
+def _summary(runs: Runs) -> str:
+    peak = max(run.peak_bytes for run in runs)
+    return f"{median(run.seconds for run in runs):.2f} s" + (f", {peak / 1e9:.2f} GB" if peak else "")

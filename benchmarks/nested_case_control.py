@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 import persontime
-from benchmarks.measure import PEERS, Measured, against_base, command, in_turns, row
+from benchmarks.measure import PEERS, Measured, against_base, against_peer, command, here, in_turns
 from persontime.stats.conditional_logistic import odds_ratios
 
 CONTROLS, SHARE_OF_CASES = 4, 0.05
@@ -56,14 +56,12 @@ def measure(folder: Path, scale: float) -> None:
     sample = run(folder, MATCHED)["study_sample"]
     exposed = (sample["drug"] == "exposed").cast(pl.Int64).to_numpy()
     fit = partial(odds_ratios, sample["set"].to_numpy(), exposed, 2, 0, [], 0.95)
-    runs = {name: partial(run, folder, analysis) for name, analysis in {"rates": RATES, **DESIGNS}.items()}
-    best = in_turns(3, {"fit": fit, **runs})
-    base = Measured(best["rates"].seconds + best["fit"].seconds)
-    for name in DESIGNS:
+    runs = [here(partial(run, folder, analysis)) for analysis in (RATES, *DESIGNS.values())]
+    fits, rates, *designs = in_turns(here(fit), *runs)
+    base = [Measured(one.seconds + other.seconds) for one, other in zip(fits, rates, strict=True)]
+    for name, found in zip(DESIGNS, designs, strict=True):
         task = f"Controls for {sample['case'].sum():,} cases among {size:,}, {name}, against rates and the fit"
-        against_base(task, best[name], base, 5)
+        against_base(task, found, base, 5)
     write_cohort(size // 10, folder)
-    ours = in_turns(3, {"ours": runs["matched on sex"]})["ours"]
-    theirs = command("Rscript", PEERS / "ccwc.R", folder / "persons.csv", CONTROLS)
-    task = f"Sampling and fitting among {size // 10:,}, against sampling with R Epi::ccwc"
-    row(task, ours, theirs, f"{theirs.seconds / ours.seconds:.1f} times faster", "")
+    found, in_r = in_turns(runs[1], command("Rscript", PEERS / "ccwc.R", folder / "persons.csv", CONTROLS))
+    against_peer(f"Sampling and fitting among {size // 10:,}", "sampling with R Epi::ccwc", found, in_r)

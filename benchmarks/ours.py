@@ -22,11 +22,16 @@ def registry_study(persons: pl.DataFrame, calendar_unit: str = "years") -> dict[
     }
 
 
-def run(study: dict[str, Any], **options: Any) -> tuple[float, list[tuple[Any, ...]]]:
-    """The seconds of the whole call, once the libraries and the compiled kernels are loaded, and its cells."""
+def timed_run(study: dict[str, Any], **options: Any) -> tuple[float, Any]:
+    """The seconds of the whole call, once the libraries and the compiled kernels are loaded, and its result."""
     import persontime
 
     persontime.run(registry_study(data.registry(200_000)))
-    seconds, result = timed(lambda: persontime.run(study, **options))
+    return timed(lambda: persontime.run(study, **options))
+
+
+def run(study: dict[str, Any], **options: Any) -> tuple[float, list[tuple[Any, ...]]]:
+    """The same, with the cells of its `rates`."""
+    seconds, result = timed_run(study, **options)
     by = [pl.col(name).dt.year() if name == "year" else pl.col(name) for name in study["analyses"]["rates"]["by"]]
     return seconds, result["rates"].group_by(by).agg(pl.sum("events", "person_time")).rows()

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from benchmarks.measure import against_base, in_turns
+from benchmarks.measure import against_base, here, in_turns
 from persontime.sources import Field, Reader
 from persontime.study.source import Location
 
@@ -49,9 +49,7 @@ def measure(folder: Path, scale: float) -> None:
     table.write_csv(file)
     if not through_the_reader(file).select(table.columns).equals(table):
         raise SystemExit("The reader and Polars disagree.")
-    best = in_turns(
-        7, {"ours": lambda: through_the_reader(file), "Polars": lambda: pl.read_csv(file, schema=table.schema)}
+    ours, polars = in_turns(
+        here(lambda: through_the_reader(file)), here(lambda: pl.read_csv(file, schema=table.schema)), rounds=7
     )
-    against_base(
-        f"Reading a clean CSV file of {table.height:,} rows, against Polars", best["ours"], best["Polars"], 1.3
-    )
+    against_base(f"Reading a clean CSV file of {table.height:,} rows, against Polars", ours, polars, 1.3)

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import polars as pl
 
-from benchmarks.measure import PEERS, Measured, against_base, best, command, require_agreement
+from benchmarks.measure import PEERS, PROGRAM, Measured, against_base, command, in_turns, require_agreement
 
 _STUDY = """
 persons = { file = "patients.csv", id = "id", entry = "accepted", exit = "last_seen" }
@@ -20,20 +20,21 @@ analyses.rates = { kind = "rates", by = ["transplant"] }
 
 def measure(folder: Path, scale: float) -> None:
     """Prints the ratios."""
-    program = Path(sys.executable).with_name("persontime")
-    polars = best(5, lambda: command(sys.executable, "-c", "import polars"))
-    against_base("--help, against import polars", best(5, lambda: command(program, "--help")), polars, 1)
+    runs = in_turns(command(PROGRAM, "--help"), command(sys.executable, "-c", "import polars"), rounds=5)
+    against_base("--help, against import polars", runs[0], runs[1], 1)
     with tempfile.TemporaryDirectory(dir=folder) as name:
         here = Path(name)
         shutil.copy(str(files("persontime") / "examples/stanford-heart/patients.csv"), here)
         (here / "study.toml").write_text(_STUDY, encoding="utf-8")
-        run = (program, "run", here / "study.toml", "--no-report")
-        small = best(5, lambda: command(*run))
-        in_r = best(5, lambda: command("Rscript", PEERS / "stanford.R", here / "patients.csv", here / "r.csv"))
+        run = (PROGRAM, "run", here / "study.toml", "--no-report")
+
+        def compiling() -> Measured:
+            return command(*run, env={"PERSONTIME_JIT": "always", "PERSONTIME_CACHE": tempfile.mkdtemp(dir=here)})()
+
+        in_r = command("Rscript", PEERS / "stanford.R", here / "patients.csv", here / "r.csv")
+        small, peer, cold = in_turns(command(*run), in_r, compiling)
         ours, theirs = pl.read_csv(here / "results/rates.csv"), pl.read_csv(here / "r.csv")
         cells = (table.rows() for table in (ours.select("events", "person_time"), theirs.select("event", "pyears")))
         require_agreement(*({str(n): cell for n, cell in enumerate(rows)} for rows in cells), "R")
-        against_base("The Stanford study, against R", small, in_r, 2.5)
-        cold = command(*run, env={"PERSONTIME_JIT": "always", "PERSONTIME_CACHE": str(here / "cache")})
-        compiling = Measured(cold.seconds - small.seconds, cold.peak_bytes)
-        against_base("Compiling, against the Stanford study", compiling, small, 15)
+        against_base("The Stanford study, against R", small, peer, 2.5)
+        against_base("The Stanford study, compiling first, against without", cold, small, 16)
