@@ -67,7 +67,7 @@ def test_age_groups_are_listed_by_their_bounds(tmp_path):
     ("bounds", "texts"),
     [
         ((0, 5), ["0-4", "00 - 04", "0 to 4 years", "<5", "Under 5", "<=4", "[0,5)", "0 to <5", "aged 0\u20134"]),
-        ((85, math.inf), ["85+", ">=85", "85 and over", "85 years and up", "[85,Inf)"]),
+        ((85, math.inf), ["85+", ">=85", "85 and over", "85 years and up", "[85,Inf)", "[85,Inf]", ">84"]),
         (None, ["all ages", "unknown", "I20-I25", "<1 month"]),
     ],
 )

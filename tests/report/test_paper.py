@@ -200,3 +200,20 @@ def test_a_notebook_can_plot_the_table_of_rates_and_complete_names():
     result = persontime.run(study())
     assert result._ipython_key_completions_() == list(result)
     assert ".to_pandas()" in result._repr_html_()
+
+
+def test_a_variant_with_another_reference_is_not_drawn_as_the_same_comparison():
+    variants = {"turned": {"analyses": {"a": {"reference": 1}}}, "young": {"population": {"where": "band = 'y'"}}}
+    result = persontime.run(study(variants=variants))
+    assert set(result["a_variants"]["variant"]) == {"main", "turned", "young"}
+    assert [each.get_text() for each in result.plot("a_variants").axes[0].get_yticklabels()] == ["main", "young"]
+    assert "turned" not in " ".join(findings(result._contents))
+    assert any(each.startswith("[variants.turned] compares other groups") for each in result.warnings)
+
+
+def test_labels_that_name_nothing_are_pointed_out():
+    assert not [each for each in persontime.run(study(**LABELS)).notes if "labels]" in each]
+    result = persontime.run(study(labels={"flue": "x"}, level_labels={"pill": {"1": "users", "7": "others"}}))
+    assert [each for each in result.warnings if each.startswith("[labels] flue: nothing") and '"flu"' in each]
+    assert [each for each in result.notes if 'no table has the level "7".' in each]
+    assert "the same label" in refusal(study(level_labels={"pill": {"0": "all", "1": "all"}}))

@@ -122,3 +122,20 @@ def test_a_group_and_a_code_list_serve_a_section_on_the_persons_table(tmp_path):
     outcome = '[outcomes.lung]\nat = "days"\ncolumn_groups.cause = "c?"\ncode_lists.lung = "lung.txt"\n'
     study = STUDY + outcome + 'where = "cause IN lung"\n[analyses.rates]\n'
     assert run(tmp_path, study, "id,days,c1,c2\n1,5,C341,\n2,6,I21,C349\n3,7,,\n")["rates"]["events"].item() == 2
+
+
+@pytest.mark.parametrize(("header", "warned"), [("start1,start2,end2,end1", True), ("start1,start2,end1,end2", False)])
+def test_columns_that_are_stacked_out_of_step_give_a_warning(opened, header, warned):
+    table = opened(f"id,{header}\n1,1,2,3,4\n", stack={"start": "start*", "end": "end*"})
+    assert any("pairs start1 with end2" in str(note) for note in table.notes) == warned
+
+
+def test_both_ends_of_a_range_must_hold_of_one_column_of_a_group(opened):
+    keys = {"column_groups": {"dx": "dx*"}, "where": "dx >= 'I20' AND dx < 'I26'"}
+    assert opened("id,dx1,dx2\n1,A01,Z99\n2,A01,I21\n", **keys).values("id", "id") == [2]
+
+
+def test_ids_that_differ_only_by_letter_case_give_a_warning(tmp_path):
+    (tmp_path / "falls.csv").write_text("id,day\nAB1,5\n22,6\n")
+    result = run(tmp_path, STUDY + '[outcomes.fall]\nfile = "falls.csv"\nat = "day"\n', "id,days\nab1,10\n22,10\n")
+    assert any("only by letter case" in str(warning) for warning in result.warnings)

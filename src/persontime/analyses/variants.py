@@ -17,6 +17,7 @@ from persontime.notes import Note
 from persontime.study.mistakes import explain
 from persontime.study.section import Section
 from persontime.tables.table import MAIN, VARIANT, ResultTable
+from persontime.tables.view import other_comparisons
 
 # What the variants of one table must agree in.
 _OF_A_TABLE = ("kind", "by", "unit", "per", "confidence")
@@ -91,6 +92,7 @@ def with_variants(run: Run, variants: Mapping[str, Study], resources: Resources)
         tables[own] = _stacked(name, {variant: each.tables[name] for variant, each in runs.items()})
         analyses[name] = analyses[name][0], [*analyses[name][1], own]
     notes = [*run.notes, *(note for name in variants for note in _notes(name, runs[name], run, names))]
+    notes += (note for name in names for note in _notes_on_comparisons(run, name))
     return replace(run, tables=tables, analyses=analyses, notes=notes, inputs=run.cohort.reader.inputs())
 
 
@@ -102,7 +104,7 @@ def _stacked(name: str, tables: Mapping[str, ResultTable]) -> ResultTable:
         )
     frames = (each.frame.select(pl.repeat(own, pl.len()).alias(VARIANT), pl.all()) for own, each in tables.items())
     frame = pl.concat(frames, how="diagonal_relaxed")
-    return replace(main, frame=frame, by=(VARIANT, *main.by), caption=f"{main.caption}; in each variant")
+    return replace(main, frame=frame, by=(VARIANT, *main.by), caption=f"{main.caption}; as changed by each variant")
 
 
 def _notes(name: str, variant: Run, main: Run, analyses: list[str]) -> Iterator[Note]:
@@ -115,6 +117,17 @@ def _notes(name: str, variant: Run, main: Run, analyses: list[str]) -> Iterator[
         yield Note.of(
             "variant", f"[variants.{name}] changes no main table. Check that its keys are used by an analysis."
         )
+
+
+def _notes_on_comparisons(main: Run, analysis: str) -> Iterator[Note]:
+    study = main.cohort.as_written
+    assert isinstance(study, Study)
+    for name in other_comparisons(_keys(study.variants), analysis):
+        said = (
+            f"[variants.{name}] compares other groups than [analyses.{analysis}] does. Its rows are in the table of "
+            "variants, but not in the findings or the plot. To see those, make it an analysis of its own."
+        )
+        yield Note.of("variant", said, warning=True)
 
 
 def _without_numbers(note: Note) -> str:

@@ -1,9 +1,11 @@
 """Runs a study."""
 
+from dataclasses import replace
 from typing import Unpack
 
 from persontime.analyses.derived import with_derived
 from persontime.analyses.runner import open_cohort, run_study
+from persontime.analyses.shared.label_notes import notes_on_labels
 from persontime.analyses.variants import variants_of, with_variants
 from persontime.api.logs import log_warnings
 from persontime.api.result import Result
@@ -39,5 +41,6 @@ def execute(study: StudyLike, resources: Resources, *, ledger_only: bool = False
             # Before there is a result, so that nothing can show what is hidden.
             found = protected(found, checked.disclosure)
         found = with_variants(with_derived(found, checked), variants, resources)
+        found = replace(found, notes=[*found.notes, *notes_on_labels(cohort, found.tables)])
     contents = Contents.of(found)
     return Result(contents.without_analyses() if ledger_only else contents)

@@ -20,11 +20,16 @@ _GUESSED = (
 )
 
 
-def prefilled(question: str, file: Path, table: FirstRows) -> Changes:
+def prefilled(question: str, file: Path, table: FirstRows, sheet: object) -> Changes:
     """The keys to begin with. How dates and numbers are written is never guessed, as the user is asked."""
     guess: dict[str, Any] = {}
     with suppress(StudyError):
         guess = keys_of(draft_study([file], file.parent).text) or {}
+    if len(table.sheets) > 1 and sheet not in (
+        None,
+        *(value_at(guess, (own, "sheet")) for own in ("persons", "cells")),
+    ):
+        guess = {}
     section, outcomes = QUESTIONS[question].section, guess.get("outcomes") or {}
     name = next(iter(outcomes)) if len(outcomes) == 1 else "outcome"
     keys: Changes = {path: value_at(guess, path) for path in _GUESSED if (path[0] == "cells") == (section == "cells")}
@@ -33,6 +38,9 @@ def prefilled(question: str, file: Path, table: FirstRows) -> Changes:
     if question == "outbreak" or (question == "prevalence" and not table.holding("dates")):
         keys = UNDATED | {("outcomes", name, "where"): keys["outcomes", name, "where"]}
         keys["outcomes", name, "at"] = int(question == "outbreak")
+    elif question == "prevalence" and keys["outcomes", name, "at"] == keys["persons", "exit"]:
+        # What ends follow-up is not a condition that people live with.
+        keys |= {("outcomes", name, "at"): None, ("outcomes", name, "where"): None}
     return {path: value for path, value in keys.items() if value not in (None, "")}
 
 

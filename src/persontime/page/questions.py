@@ -4,10 +4,13 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
+import polars as pl
+
 from persontime.page.first_rows import FirstRows
 from persontime.page.inputs import FormInput, Option
 from persontime.page.study_text import value_at
 from persontime.sources.names import quoted
+from persontime.sources.sql.yes_and_no import by_answer
 from persontime.study.mistakes import KeyPath
 
 _FEW_VALUES, _MOST_GROUPS = 8, 120
@@ -59,9 +62,13 @@ def _in_sql(column: str) -> str:
 
 def _conditions(table: FirstRows) -> Iterator[Option]:
     for values in table.levels(_FEW_VALUES):
-        for value in values:
-            written = quoted(value) if isinstance(value, str) else str(value)
-            yield Option(f"Those where {values.name} is {value}", f"{_in_sql(values.name)} = {written}")
+        answers = by_answer(values) if values.dtype == pl.String else {}
+        for alike in answers.values() or ([value] for value in values):
+            written = ", ".join(quoted(value) if isinstance(value, str) else str(value) for value in alike)
+            test = f"IN ({written})" if len(alike) > 1 else f"= {written}"
+            yield Option(
+                f"Those where {values.name} is {' or '.join(map(str, alike))}", f"{_in_sql(values.name)} {test}"
+            )
 
 
 def _follow_up(form: Form) -> Iterator[FormInput]:
@@ -85,7 +92,7 @@ def _follow_up(form: Form) -> Iterator[FormInput]:
         yield FormInput(("persons", "birth"), "When was each person born?", times, blank="Not needed")
 
 
-def _outcome(form: Form, when: str) -> Iterator[FormInput]:
+def _outcome(form: Form, when: str, hint: str = "") -> Iterator[FormInput]:
     outcome = form.first(("outcomes",), "outcome")
     table = outcome if form.has(*outcome, "file") else ("persons",)
     if len(form.files) > 1 or table == outcome:
@@ -101,7 +108,7 @@ def _outcome(form: Form, when: str) -> Iterator[FormInput]:
         yield FormInput(
             (*outcome, "id"), "Which column does so in the outcome's file?", ids, blank="The one of that name"
         )
-    yield FormInput((*outcome, "at"), when, form.times(table))
+    yield FormInput((*outcome, "at"), when, form.times(table), hint=hint)
     rows = list(_conditions(form.read(table)))
     yield FormInput((*outcome, "where"), "Which rows had the outcome?", rows, blank="All that have that time")
 
@@ -143,7 +150,8 @@ def _prevalence(form: Form) -> Iterator[FormInput]:
         rows = list(_conditions(form.read(("persons",))))
         yield FormInput((*form.first(("outcomes",), "outcome"), "where"), "Who has it?", rows)
     else:
-        yield from [*_follow_up(form), *_outcome(form, "When did it begin?")]
+        hint = "If they had it from the start, choose the time at which follow-up starts."
+        yield from [*_follow_up(form), *_outcome(form, "When did it begin?", hint)]
         hint = "Leave it empty to count those who had it at any time of their follow-up."
         yield FormInput((*form.analysis, "at"), "On which day are they counted?", takes="date", blank="", hint=hint)
     yield _by(form)

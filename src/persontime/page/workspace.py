@@ -145,7 +145,7 @@ class Workspace:
         if not self.is_written:
             own, table = self.keys[self.section], self.table((self.section,))
             keys: Changes = {(question.section, key): own[key] for key in Location.model_fields if key in own}
-            keys |= prefilled(name, self.folder.holding(Path(self.file)) / self.file, table)
+            keys |= prefilled(name, self.folder.holding(Path(self.file)) / self.file, table, own.get("sheet"))
             self.text = changed("", dict(sorted(keys.items(), key=lambda pair: pair[0][0] != "time")))
         if not (self.is_written and analysis):
             while value_at(self.keys, ("analyses", name)) is not None:

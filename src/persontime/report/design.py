@@ -89,6 +89,8 @@ def ends_of_follow_up(study: Keys) -> str:
         *(n for n, each in outcomes.items() if each.get("fatal") and len(outcomes) > 1),
     ]
     ends += ["a comparator's exposure"] * (crossover in ("censor", "censor_set"))
+    if (oldest := [*study.get("population", {}).get("age", ()), None, None][1]) is not None:
+        ends += [f"age {oldest + 1:g}"]
     ends += ["the end of observation" if "observation" in study else "exit"] + ["the end of the study"] * (
         "end" in study["time"]
     )

@@ -98,6 +98,8 @@ def _population(about: Keys) -> Iterator[str]:
     yield _COUNTING[about["counting"]].format(step=time.get("unit", "days").removesuffix("s"))
     if about["times"] != "numbers":
         yield "A person-year is 365.25 days."
+    else:
+        yield f"Times were recorded in {time['unit']}."
     if time.get("year_length", "calendar") != "calendar":
         yield f"Ages and times since an event were measured in years of {time['year_length']:g} days."
 
@@ -211,8 +213,11 @@ def _variants(contents: Contents) -> Iterator[str]:
             own = f"{path} {words(key)}".strip()
             if isinstance(value, dict):
                 yield from changes(
-                    value, "" if not path and key in RECORD_GROUPS else f"{path} {words(contents.label(key))}"
+                    value,
+                    "" if not path and key in (*RECORD_GROUPS, "analyses") else f"{path} {words(contents.label(key))}",
                 )
+            elif key == "where" and value is not False:
+                yield f"{path.strip()} took only those in which {in_words(value)}"
             else:
                 yield f"{own} was {'off' if value is False else 'on' if value is True else value}"
 

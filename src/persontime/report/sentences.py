@@ -86,7 +86,8 @@ def _of_variants(view: TableView) -> list[str]:
         for row in (rows.row(n, named=True) for n in (0, -1))
     )
     which = measure.view.label(first, measure.view.varying(keys))
-    return [f"Across the variants, the {measure.noun}{f' for {which}' * bool(which)} ranged from {low} to {high}."]
+    found = "did not change" if rows[measure.column].n_unique() == 1 else f"ranged from {low} to {high}"
+    return [f"Across the variants, the {measure.noun}{f' for {which}' * bool(which)} {found}."]
 
 
 def _variant(name: str) -> str:

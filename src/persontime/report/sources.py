@@ -50,7 +50,7 @@ def sources(about: Keys) -> Iterator[str]:
 
 def _rows(keys: Keys) -> str:
     columns = [
-        words.format(listed(f'"{column}"' for column in one_or_more(keys[key])))
+        words.format(listed(map(_column, one_or_more(keys[key]))))
         for key, words in _COLUMNS.items()
         if key in keys and not (key == "count" and "match" not in keys)
     ]
@@ -70,3 +70,7 @@ def _rows(keys: Keys) -> str:
     return f"the rows{f' of {table}' if table else ''}{where}" + f", {listed(columns)}".replace(
         ", their", ", with their", 1
     ) * bool(columns)
+
+
+def _column(given: object) -> str:
+    return f'"{given}"' if isinstance(given, str) else f"the constant {given}"

@@ -1,7 +1,8 @@
 """A result as a Word document for a manuscript, with tables that can be edited."""
 
 import io
-from collections.abc import Callable, Iterable
+import re
+from collections.abc import Callable, Iterable, Sequence
 from datetime import datetime
 from functools import partial
 from typing import Any
@@ -63,7 +64,8 @@ def _add_section(paper: "_Paper", section: Section) -> None:
             marks = [MARK_MEANS] * any(part.grid.suppressed)
             paper.table(part.grid.caption, Layout(layout.headings, layout.rows, [*layout.notes, *marks]))
         if part.picture:
-            paper.figure(part.picture, part.grid.caption)
+            # A comparison's figure has only its ratios.
+            paper.figure(part.picture, re.sub("; differences [^;]*", "", part.grid.caption))
 
 
 def _as_layout(grid: Grid) -> Layout:
@@ -125,14 +127,9 @@ class _Paper:
             self.document.add_table(len(lines), len(layout.headings)),
             Pt(9 if len(layout.headings) < 7 else 8),
         )
-        # A heading may wrap between its words, and a number may not.
-        needs = [
-            max(min(max(map(len, rest), default=0), 22), *(1.2 * len(word) for word in heading.split()), 1) + 3
-            for heading, *rest in zip(*lines, strict=True)
-        ]
         table.autofit = False
-        for column, need in zip(table.columns, needs, strict=True):
-            column.width = Inches(_WIDTH * need / sum(needs))
+        for column, width in zip(table.columns, _widths(lines, size.pt), strict=True):
+            column.width = Inches(width)
         for number, (row, line) in enumerate(zip(table.rows, lines, strict=True)):
             for position, (cell, text) in enumerate(zip(row.cells, line, strict=True)):
                 cell.width, paragraph = table.columns[position].width, cell.paragraphs[0]
@@ -149,6 +146,18 @@ class _Paper:
     def _caption(self, noun: str, caption: str) -> Any:
         self._counts[noun] += 1
         return self.document.add_paragraph(f"{noun} {self._counts[noun]}. {one_line(caption)}.", "Caption")
+
+
+def _widths(lines: Iterable[Sequence[str]], points: float) -> list[float]:
+    """Each column has room for its longest word. What is left goes to those whose cells would wrap."""
+    letter, margins, least, wanted = points / 112, 0.16, [], []
+    for heading, *cells in zip(*lines, strict=True):
+        word = max((len(word) for text in (heading, *cells) for word in text.split()), default=1)
+        least.append(margins + letter * (min(word, 22) + 0.7))
+        wanted.append(max(min(max(map(len, cells), default=0), 22) - word, 0.5))
+    if (spare := _WIDTH - sum(least)) < 0:
+        return [width * _WIDTH / sum(least) for width in least]
+    return [width + spare * more / sum(wanted) for width, more in zip(least, wanted, strict=True)]
 
 
 def _rule(cell: Any, sides: Iterable[str]) -> None:

@@ -10,7 +10,7 @@ from persontime.notes import Note
 from persontime.sources.names import matching
 from persontime.tables.layout import Layout
 from persontime.tables.table import ResultTable
-from persontime.tables.view import TableView
+from persontime.tables.view import TableView, other_comparisons
 from persontime.units import DAYS_IN
 from persontime.version import __version__
 
@@ -31,7 +31,10 @@ class Contents:
         columns = [name for name, split in cohort.splits.items() if isinstance(split, ColumnSplit)]
         known = cohort.table.column_labels
         from_files = {name: known[found[0]] for name in columns if (found := matching(name, known))}
-        study["labels"] = from_files | study["labels"]
+        # An analysis of the same name is not what the column's label describes.
+        study["labels"] = {name: text for name, text in from_files.items() if name not in run.analyses} | study[
+            "labels"
+        ]
         about = {
             "product_version": __version__,
             "created": datetime.now(UTC).isoformat(timespec="seconds"),
@@ -73,7 +76,8 @@ class Contents:
         maker = next((key for key, made in self.about["analyses"].items() if name in made["tables"]), None)
         step = DAYS_IN[study["time"].get("unit", "days")] / DAYS_IN[table.unit or "days"]
         inclusive = self.about["counting"] == "inclusive"
-        return TableView(table, study, study.get("analyses", {}).get(maker, {}), float(step) * inclusive)
+        keys, others = study.get("analyses", {}).get(maker, {}), other_comparisons(study.get("variants", {}), maker)
+        return TableView(table, study, keys, float(step) * inclusive, others)
 
     def layout(self, name: str) -> Layout | None:
         """A table as it is arranged for people, if its shape says how and it has rows."""

@@ -121,6 +121,14 @@ class Design(Section):
         return self
 
     @model_validator(mode="after")
+    def _label_levels_apart(self) -> Self:
+        for split, labels in self.level_labels.items():
+            if len({*labels.values()}) < len(labels):
+                fix = "A label does not merge levels. To merge them, compute a column in [persons.derive]."
+                raise KeyMistake(("level_labels", split), f"gives two levels the same label. {fix}")
+        return self
+
+    @model_validator(mode="after")
     def _refer_to_known_outcomes(self) -> Self:
         for group in RULES:
             for name, rule in getattr(self, group).items():

@@ -56,4 +56,6 @@ class Measure:
 def measure_of(view: TableView) -> Measure | None:
     """The measure of a table, if its shape has one."""
     make = view.table.shape.measure
+    if view.of_variants:
+        view = view.of_rows(view.frame.filter(~pl.col(VARIANT).is_in(view.other_comparisons)))
     return None if make is None or view.table.individual else make(view)

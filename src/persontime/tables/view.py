@@ -34,6 +34,8 @@ class TableView:
     keys: Mapping[str, Any]
     # Under inclusive counting, the length of a whole step of time in the table's unit. Otherwise 0.
     step: float
+    # The variants that compare other groups than the analysis does, and so are in no sentence or plot.
+    other_comparisons: tuple[str, ...] = ()
 
     def of_rows(self, frame: pl.DataFrame) -> Self:
         """The same table with other rows."""
@@ -227,3 +229,11 @@ def _spelled(value: float | None, write: Writer) -> str:
     if value is None:
         return ""
     return {float("inf"): "infinity", float("-inf"): "minus infinity"}.get(value) or write(value)
+
+
+def other_comparisons(variants: Mapping[str, Any], analysis: str | None) -> tuple[str, ...]:
+    """The variants that give an analysis another exposure or another reference."""
+    changed = {name: keys.get("analyses", {}).get(analysis, {}) for name, keys in variants.items()}
+    return tuple(
+        name for name, keys in changed.items() if isinstance(keys, dict) and {"exposure", "reference"} & {*keys}
+    )

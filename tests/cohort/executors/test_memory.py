@@ -25,6 +25,12 @@ def in_memory(study):
     return persontime.run(study)
 
 
+@pytest.fixture(autouse=True)
+def few_buckets(monkeypatch):
+    """Each bucket costs the same time however small it is."""
+    monkeypatch.setattr("persontime.cohort.executors.choice._MOST_BUCKETS", 7)
+
+
 @pytest.fixture
 def spill_files(monkeypatch):
     files, make = [], tempfile.TemporaryFile

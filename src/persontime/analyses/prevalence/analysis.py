@@ -101,6 +101,7 @@ class Prevalence(OverIntervals):
             cells = cohort.arranged(totals[outcome], self.by)
             frames[outcome] = with_shares(cells, "cases", "persons", "prevalence", self.ci_method, self.confidence)
             notes += self._notes_on_empty_points(cells, outcome, cohort, key_path)
+            notes += self._notes_on_onset(outcome, cohort, key_path)
         what = self._name(cohort)
         caption = f"{what}{f' by age in {self.unit}' if self.at_age else ''}, as proportions, with {self.limits}"
         among = " among persons present throughout each period" if self.whole_period else ""
@@ -144,6 +145,17 @@ class Prevalence(OverIntervals):
             whole = timeline.unit if timeline.kind == "numbers" else "days or months"
             raise StudyError(f'{key_path} every: "{every}" is not a whole number of {whole}. Change it.')
         return Points(ticks, days)
+
+    def _notes_on_onset(self, outcome: str, cohort: Cohort, key_path: str) -> list[Note]:
+        persons, section = cohort.design.persons, cohort.design.outcomes.get(outcome)
+        if not (persons and section and (self.at or self.every or self.at_age)) or section.has_table:
+            return []
+        said = (
+            f'{key_path}: every case of "{outcome}" begins at exit, so hardly anyone has it while they are followed. '
+            f"Give [outcomes.{outcome}] at the time when it began, or the entry if they had it from the start."
+        )
+        at_exit = persons.exit and listed(section.at) == listed(persons.exit) != listed(persons.entry)
+        return [Note.of("onset_at_exit", said, warning=True)] if at_exit else []
 
     def _notes_on_empty_points(self, cells: pl.DataFrame, outcome: str, cohort: Cohort, key_path: str) -> list[Note]:
         if self.at_age:

@@ -13,8 +13,8 @@ def _of_balance(measure: Measure, view: TableView) -> Iterator[str]:
     before, after = (view.frame[name].abs() for name in ("smd_before", "smd_after"))
     if (row := after.arg_max()) is not None:
         yield (
-            f"The largest standardized difference was {max(before.drop_nulls()):.2f} before weighting and "
-            f"{after[row]:.2f} after it, for {view.frame['variable'][row]}. Up to {NEGLIGIBLE} is usually taken as "
+            f"The largest standardized difference was {max(before.drop_nulls()):.2f} before weighting. After it, the "
+            f"largest was {after[row]:.2f}, for {view.frame['variable'][row]}. Up to {NEGLIGIBLE} is usually taken as "
             "balance."
         )
 

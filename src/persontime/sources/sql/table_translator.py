@@ -12,6 +12,7 @@ from persontime.sources.sql.code_spellings import check_codes
 from persontime.sources.sql.lost_rows import check_empty_cells
 from persontime.sources.sql.simplify import as_tree, codes_in, operands
 from persontime.sources.sql.translator import Translator
+from persontime.sources.sql.yes_and_no import check_answers
 from persontime.sources.values.levels import labels_of, note_case
 from persontime.sources.values.typed_columns import TypedColumn, TypedColumns
 from persontime.study.section import Column
@@ -97,6 +98,8 @@ class TableTranslator(Translator):
             if codes := codes_in(test):
                 by_subject.setdefault(test.this, {}).update(dict.fromkeys(codes, test.meta.get(CODE_LIST)))
         for subject, named in by_subject.items():
+            if isinstance(subject, exp.Column) and (view := self._used.get((subject.name, "text"))):
+                check_answers(self.columns.cells, view.value, named, self.key_path)
             if (subject, "text") in self._written or any(name and "." in code for code, name in named.items()):
                 text = pl.sql_expr(self._sql(subject, "text"))
                 roots = set(text.meta.root_names())

@@ -1,0 +1,43 @@
+"""Warns where a test of a column of yes and no takes only one spelling, or counts the unknown as no."""
+
+from collections.abc import Collection, Iterable
+
+from persontime.notes import Private
+from persontime.sources.values.raw_columns import RawColumns
+
+_ANSWERS = {
+    **dict.fromkeys(("yes", "y", "true", "1"), "yes"),
+    **dict.fromkeys(("no", "n", "false", "0"), "no"),
+    **dict.fromkeys(("unknown", "unk", "u", "?", "not known", "don't know", "dk", "unsure", "missing"), "unknown"),
+}
+
+
+def by_answer(values: Iterable[str]) -> dict[str, list[str]]:
+    """The spellings of yes, no and unknown, or nothing if any value is none of these."""
+    found: dict[str, list[str]] = {}
+    for value in values:
+        if (answer := _ANSWERS.get(value.casefold())) is None:
+            return {}
+        found.setdefault(answer, []).append(value)
+    return found
+
+
+def check_answers(cells: RawColumns, name: str, named: Collection[str], key_path: str) -> None:
+    """Looks at a working column of text, of which a condition names some values."""
+    if len(asked := by_answer(named)) != 1 or "unknown" in asked:
+        return
+    held, folded = by_answer(cells.distinct(name)), {each.casefold() for each in named}
+    start = f'{key_path}: column "{cells.title(name)}" also holds '
+    if missed := [value for value in held.get(next(iter(asked)), ()) if value.casefold() not in folded]:
+        advice = ", which the condition does not name. If that means the same, list all spellings with IN."
+        cells.note(start, _shown(missed), advice, topic="where", warning=True)
+    if "unknown" in held and key_path.startswith("[outcomes."):
+        advice = (
+            ", so those persons count as not having the outcome. Name that value in missing. To leave them out, "
+            f"also add where = '{cells.title(name)} IS NOT NULL' under [population]."
+        )
+        cells.note(start, _shown(held["unknown"]), advice, topic="where", warning=True)
+
+
+def _shown(values: Iterable[str]) -> Private:
+    return Private(" and ".join(f"'{value}'" for value in values))
