@@ -14,7 +14,7 @@ from typing import Any
 
 PEERS = Path(__file__).with_name("peers")
 PROGRAM = Path(sys.executable).with_name("persontime")
-ROUNDS = 3
+ROUNDS = int(os.environ.get("BENCHMARK_ROUNDS", "3"))
 # A child starts with its parent's peak memory, so a small process in between does the measuring.
 _WATCH = """
 import resource, subprocess, sys, time

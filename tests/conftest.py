@@ -24,6 +24,18 @@ def browser():
         yield driver.chromium.launch(executable_path=program)
 
 
+@pytest.fixture(autouse=True)
+def few_buckets(monkeypatch):
+    """Each bucket on disk costs the same time, however small it is."""
+    monkeypatch.setattr("persontime.cohort.executors.choice._MOST_BUCKETS", 7)
+
+
+@pytest.fixture
+def without_look_ahead(monkeypatch):
+    """For simulations, in which that check would take much of the time."""
+    monkeypatch.setattr("persontime.cohort.persons.look_ahead_warnings", lambda *arguments: [])
+
+
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_makereport():
     report = yield

@@ -102,7 +102,10 @@ def test_documents_lay_it_out_as_a_paper_does(tmp_path):
     )
     assert "| age, mean (SD) | 60.0 (8.16) | 70.0 (10.0) | 1.10 |" in markdown
     assert "| crp, median (IQR) | 4 (3 to 17) | 5 (4 to 7) | -0.56 |\n| &emsp;Missing, n | 1 | 0 |  |" in markdown
-    assert '<td class="indented">early</td><td class="n">3 (75.0)</td>' in (tmp_path / "report.html").read_text()
+    assert (
+        '<td class="indented">early</td><td class="n" data-heading="statin: no">3 (75.0)</td>'
+        in (tmp_path / "report.html").read_text()
+    )
     sheet = pl.read_excel(io.BytesIO((tmp_path / "report.xlsx").read_bytes()), sheet_name="a", has_header=False)
     assert ("smoker, n (%)", "1 (25.0)", "2 (66.7)", "0.92") in sheet.rows()
 

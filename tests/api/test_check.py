@@ -31,4 +31,4 @@ def test_the_methods_and_the_flow_chart_name_the_persons_that_where_drops(tmp_pa
     page = result.report(tmp_path / "report.html").read_text().replace("&#39;", "'")
     flow = page[page.index('<figure class="flow">') :].partition("</figure>")[0]
     assert "do not meet sex = 'F': 2." in flow
-    assert "Only persons for whom sex = 'F' were included." in page
+    assert "The persons were the rows in which sex is F" in page

@@ -50,7 +50,7 @@ def test_its_sentence_plot_and_method_are_in_the_report(copy):
     report = (copy / "results" / "report.html").read_text(encoding="utf-8")
     assert sentence in report
     assert "the person-time divided by the persons who had any" in report
-    (plot,) = re.findall(r'<img src="data:image/svg\+xml;base64,([^"]+)"', report)
+    plot, _design = re.findall(r'<img src="data:image/svg\+xml;base64,([^"]+)"', report)
     assert b"Mean time at risk (years)" in b64decode(plot)
 
 

@@ -39,7 +39,7 @@ def test_the_flow_chart_counts_persons_down_to_the_groups(tmp_path):
         ],
     ]
     assert "A person counts in each group" in chart
-    assert "Persons were excluded at entry for stroke (earlier = 1)." in text
+    assert "Persons were excluded at entry for stroke (earlier is 1)." in text
 
 
 def test_there_is_none_under_disclosure_control(tmp_path):

@@ -96,7 +96,7 @@ def test_any_names_of_analyses_give_sheets(tmp_path):
 
 def test_an_unknown_kind_of_report_is_refused(hostile, tmp_path):
     with pytest.raises(persontime.StudyError, match=r"End it in \.html"):
-        hostile.report(tmp_path / "report.docx")
+        hostile.report(tmp_path / "report.odt")
 
 
 def table_lines(result):

@@ -1,5 +1,6 @@
 """The report in a real browser."""
 
+import re
 from dataclasses import replace
 
 import polars as pl
@@ -43,14 +44,19 @@ def rows_of(page, name):
 
 
 def test_findings_come_first_then_warnings_then_who_was_at_risk(page, study):
-    analyses = [f"Analysis {name}" for name in study["analyses"]]
+    analyses = list(study["analyses"])
     headings = [text.removesuffix(" and notes") for text in page.locator("h2").all_text_contents()]
     assert headings == ["Findings", "Warnings", "Who was at risk", *analyses, "Methods", "Provenance"]
     assert "per 1,000 person-years (95% CI" in page.inner_text("#findings")
     assert "Garwood F. Fiducial limits" in page.inner_text("#methods")
     drawn = page.locator("section[id^=analysis] > figure img").evaluate_all("all => all.map(img => img.naturalWidth)")
-    assert len(drawn) == len(analyses)
+    assert page.locator("section[id^=analysis]:has(> figure img)").count() == len(analyses)
     assert all(drawn)
+
+
+def as_number(text):
+    digits = re.sub(r",|%| points", "", text)
+    return float(digits) / (100 if text.endswith(("%", "points")) else 1)
 
 
 def test_the_numbers_on_the_page_are_those_of_the_tables(page, result):
@@ -58,7 +64,7 @@ def test_the_numbers_on_the_page_are_those_of_the_tables(page, result):
     for name in result.keys() - {"surface", "sampled_sample"}:
         rows, table = rows_of(page, name), result[name].head(MOST_ROWS)
         for column in {key for key, kind in table.schema.items() if kind.is_numeric()} - {"age", "p"}:
-            shown = [float(row[column].replace(",", "")) if row.get(column) else None for row in rows]
+            shown = [as_number(row[column]) if row.get(column) else None for row in rows]
             wanted = [value if value is None else pytest.approx(value, rel=0.005) for value in table[column]]
             assert shown == wanted, (name, column)
 
@@ -154,4 +160,4 @@ def test_a_table_of_an_unknown_shape_is_shown_without_a_picture(contents):
         )
     )
     assert "site 19" in html
-    assert '<img src="data' not in html
+    assert '<img src="data' not in html.partition('id="methods"')[0]

@@ -119,7 +119,7 @@ def test_a_condition_is_told_in_words(sql, words):
 def claims(tmp_path_factory):
     folder = tmp_path_factory.mktemp("claims")
     path = persontime.simulate(folder, persons=800, format="csv")
-    (folder / "bleeds.csv").write_text("code\nK92.2\nK25*\n")
+    (folder / "bleeds.csv").write_text("K92.2\nK25*\n")
     text = (
         path.read_text()
         .partition("[analyses")[0]

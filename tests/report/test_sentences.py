@@ -56,7 +56,7 @@ def test_among_many_groups_the_sparse_ones_count_too():
 
 def test_a_restriction_is_part_of_the_finding():
     contents = tabulated({"where": "sex = 'F'"}, sex=["F", "M"], stroke=[10, 30], years=[2000, 2000])
-    assert of_analysis(contents, "a")[0].startswith("Where sex = 'F': the rate of stroke was 5.00")
+    assert of_analysis(contents, "a")[0].startswith("Where sex is F, the rate of stroke was 5.00")
 
 
 def test_a_suppressed_number_is_called_so_and_never_zero(suppress):

@@ -127,7 +127,7 @@ def test_a_group_and_a_code_list_serve_a_section_on_the_persons_table(tmp_path):
 @pytest.mark.parametrize(("header", "warned"), [("start1,start2,end2,end1", True), ("start1,start2,end1,end2", False)])
 def test_columns_that_are_stacked_out_of_step_give_a_warning(opened, header, warned):
     table = opened(f"id,{header}\n1,1,2,3,4\n", stack={"start": "start*", "end": "end*"})
-    assert any("pairs start1 with end2" in str(note) for note in table.notes) == warned
+    assert ("pairs start1 with end2" in table.notes) == warned
 
 
 def test_both_ends_of_a_range_must_hold_of_one_column_of_a_group(opened):

@@ -78,6 +78,8 @@ def _changed(keys: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, A
 
 def with_variants(run: Run, variants: Mapping[str, Study], resources: Resources) -> Run:
     """The run with a table `NAME_variants` for each analysis. Its cohort is still open, and lends its rows."""
+    if not variants:
+        return run
     runs = {MAIN: run}
     for name, study in variants.items():
         try:
@@ -86,7 +88,7 @@ def with_variants(run: Run, variants: Mapping[str, Study], resources: Resources)
         except StudyError as error:
             raise StudyError(f"[variants.{name}] {error}") from None
     tables, analyses = dict(run.tables), dict(run.analyses)
-    names = [name for name in run.analyses if name in run.tables] if variants else []
+    names = [name for name in run.analyses if name in run.tables]
     for name in names:
         own = free_name(f"{name}_variants", list(tables))
         tables[own] = _stacked(name, {variant: each.tables[name] for variant, each in runs.items()})

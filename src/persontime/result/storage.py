@@ -17,7 +17,9 @@ from persontime.tables.table import ResultTable
 
 # It rises only when an older reader would misread a folder. Adding a key does not raise it.
 FORMAT_VERSION = 1
-_ABOUT = ("product_version", "created", "times", "counting", "study", "inputs", "analyses")
+_ABOUT = ("product_version", "created", "times", "counting", "study", "inputs", "code_lists", "analyses")
+# A result that was stored without these still opens.
+_OPTIONAL = ("code_lists",)
 _OF_A_TABLE = ("caption", "by", "unit", "per", "confidence", "individual")
 _SEAL = "sha256"
 
@@ -89,7 +91,9 @@ def _read(folder: Path) -> Contents:
         manifest = _manifest(folder)
         tables = {name: _table(folder, name, manifest) for name in manifest["tables"]}
         notes = [Note.of(note["topic"], str(note["text"]), warning=note["warning"]) for note in manifest["notes"]]
-        return Contents(tables, notes, {key: manifest[key] for key in _ABOUT})
+        return Contents(
+            tables, notes, {key: manifest[key] for key in _ABOUT if key in manifest or key not in _OPTIONAL}
+        )
     except StudyError:
         raise
     except OSError as error:

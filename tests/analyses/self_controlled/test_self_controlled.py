@@ -152,6 +152,7 @@ def test_a_window_before_its_event_warns_in_a_cohort():
 
 
 @pytest.mark.parametrize("truth", [1, 3])
+@pytest.mark.usefixtures("without_look_ahead")
 def test_the_limits_cover_the_truth_where_frailty_biases_the_cohort(truth):
     covered = []
     for seed in range(100):

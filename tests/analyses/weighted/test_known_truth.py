@@ -13,6 +13,7 @@ def covers(table):
 
 
 @pytest.mark.parametrize("bias", ["confounding", "informative_censoring"])
+@pytest.mark.usefixtures("without_look_ahead")
 def test_weighted_limits_cover_the_truth_that_crude_ones_miss(bias, tmp_path):
     crude = weighted = 0
     for seed in range(RUNS):

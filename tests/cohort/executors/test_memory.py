@@ -1,4 +1,5 @@
 import os
+import re
 import stat
 import tempfile
 
@@ -25,10 +26,12 @@ def in_memory(study):
     return persontime.run(study)
 
 
-@pytest.fixture(autouse=True)
-def few_buckets(monkeypatch):
-    """Each bucket costs the same time however small it is."""
-    monkeypatch.setattr("persontime.cohort.executors.choice._MOST_BUCKETS", 7)
+@pytest.fixture(scope="module")
+def ledger_only(study):
+    """The study with plain rates, for tests to which its analyses would add only time."""
+    path = study.with_name("plain.toml")
+    path.write_text(re.sub(r"(?ms)^\[(analyses|weights)[].].*?(?=^\[|\Z)", "", study.read_text()))
+    return path
 
 
 @pytest.fixture
@@ -87,7 +90,7 @@ def test_persons_with_many_records_make_smaller_batches_and_the_same_tables(stud
 
 
 @pytest.mark.parametrize("memory", [None, TINY])
-def test_ids_that_are_text_in_one_file_and_numbers_in_another_find_each_other(study, in_memory, memory):
+def test_ids_that_are_text_in_one_file_and_numbers_in_another_find_each_other(ledger_only, in_memory, memory):
     def source(path):
         rows = pl.read_parquet(path)
         if path.stem != "persons":
@@ -95,7 +98,7 @@ def test_ids_that_are_text_in_one_file_and_numbers_in_another_find_each_other(st
         # One id that is no number makes the whole column text. That person is never observed.
         return {"data": pl.concat([rows.cast({"id": pl.String}), rows.head(1).with_columns(id=pl.lit("x"))])}
 
-    assert persontime.check(with_sources(study, source), memory=memory).ledger.equals(in_memory.ledger)
+    assert persontime.check(with_sources(ledger_only, source), memory=memory).ledger.equals(in_memory.ledger)
 
 
 def test_a_study_without_ids_gives_the_same_rates_from_disk(spill_files):
@@ -110,7 +113,7 @@ def test_a_study_without_ids_gives_the_same_rates_from_disk(spill_files):
     assert spill_files
 
 
-def test_impossible_records_get_the_same_message_from_disk(study):
+def test_impossible_records_get_the_same_message_from_disk(ledger_only):
     def source(path):
         rows = pl.read_parquet(path)
         return {"data": pl.concat([rows, rows[[5, 300, 301]]]) if path.stem == "persons" else rows}
@@ -118,14 +121,14 @@ def test_impossible_records_get_the_same_message_from_disk(study):
     messages = []
     for memory in (None, TINY):
         with pytest.raises(persontime.StudyError, match=r"row 6.*repeated.*6 rows") as refusal:
-            persontime.check(with_sources(study, source), memory=memory)
+            persontime.check(with_sources(ledger_only, source), memory=memory)
         messages.append(str(refusal.value))
     assert messages[0] == messages[1]
 
 
 @pytest.mark.skipif(os.name != "posix", reason="needs POSIX file modes")
 @pytest.mark.parametrize("ending", [None, KeyboardInterrupt, persontime.StudyError])
-def test_the_spill_file_is_private_and_gone_however_the_run_ends(study, tmp_path, spill_files, ending):
+def test_the_spill_file_is_private_and_gone_however_the_run_ends(ledger_only, tmp_path, spill_files, ending):
     seen = []
 
     def look(stage, done, total):
@@ -138,17 +141,17 @@ def test_the_spill_file_is_private_and_gone_however_the_run_ends(study, tmp_path
     resources = Resources(progress=look, memory=TINY, spill_to=tmp_path)
     if ending:
         with pytest.raises(ending):
-            execute(study, resources, ledger_only=True)
+            execute(ledger_only, resources, ledger_only=True)
     else:
-        execute(study, resources, ledger_only=True)
+        execute(ledger_only, resources, ledger_only=True)
     assert seen[0] == (0o600, True, [])
     assert spill_files[0].closed
 
 
 @pytest.mark.skipif(not os.path.exists("/dev/full"), reason="needs a device that is always full")  # noqa: PTH110
-def test_a_full_disk_is_a_message_that_names_the_folder_and_the_ways_out(study, tmp_path, monkeypatch):
+def test_a_full_disk_is_a_message_that_names_the_folder_and_the_ways_out(ledger_only, tmp_path, monkeypatch):
     monkeypatch.setattr(tempfile, "TemporaryFile", lambda **keys: open("/dev/full", "r+b"))  # noqa: PTH123, SIM115
-    done = command("check", study, "--memory", TINY, "--spill-to", tmp_path)
+    done = command("check", ledger_only, "--memory", TINY, "--spill-to", tmp_path)
     assert done.code == 2
     assert f"{tmp_path} cannot hold the rest: No space left on device" in done.err
     assert "--spill-to" in done.err

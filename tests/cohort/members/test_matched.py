@@ -212,6 +212,7 @@ def test_mistakes_are_named(keys, message):
 
 
 @pytest.mark.parametrize("ratio", [1, 3])
+@pytest.mark.usefixtures("without_look_ahead")
 def test_the_limits_cover_the_truth_where_grouping_by_ever_exposed_fails(ratio):
     analyses = {"cox": {"kind": "cox", "formula": "matched", "weights": "matched"}}
     covered = []

@@ -66,7 +66,7 @@ def test_only_rows_that_may_match_are_fetched(database, where, ids, fetched):
 def test_only_the_columns_that_a_study_names_are_fetched(database):
     fills = database(table="fills")
     persons = (
-        {"file": fills.reader.folder / fills.location.file}
+        {"file": fills.reader.folder_of(fills.location.file) / fills.location.file}
         if fills.location.file
         else {"database": fills.location.database}
     )

@@ -1,6 +1,7 @@
 """The rows of a Cox model as arrays, and passes over them: from memory if they fit, and otherwise by sweeps."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass
 from functools import cached_property, partial
 
@@ -158,8 +159,15 @@ class Passes:
         if self._held is None:
             parts = self._cohort.stream(partial(_of_batch, self._make, work))
         else:
-            parts = in_threads(work, self._held, self._cohort.workers)
+            parts = self._of_held(work, self._held)
         return ((name.partition("/")[0], tally) for part in parts for name, tally in part.items())
+
+    def _of_held(self, work: Work, held: Sequence[ModelRows]) -> Iterator[Tallies]:
+        from threadpoolctl import threadpool_limits
+
+        # The threads of matrix products would only compete with ours.
+        with threadpool_limits(1, "blas") if len(held) > 1 else nullcontext():
+            yield from in_threads(work, held, self._cohort.workers)
 
 
 def _of_batch(make: RowMaker, work: Work, batch: Batch) -> Tallies:

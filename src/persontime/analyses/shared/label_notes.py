@@ -16,14 +16,16 @@ def notes_on_labels(cohort: Cohort, tables: Mapping[str, ResultTable]) -> Iterat
     study = cohort.as_written
     if not (study.labels or study.level_labels):
         return
-    names = {*_keys(study.model_dump(exclude={"labels", "level_labels"}, warnings=False)), *tables}
-    names |= {*cohort.splits, *cohort.outcomes, *cohort.table.columns}
+    written = study.model_dump(exclude={"labels", "level_labels"}, warnings=False)
+    names = {*_keys(written), *tables, *cohort.splits, *cohort.outcomes, *cohort.table.columns}
     for key, labels in (("labels", study.labels), ("level_labels", study.level_labels)):
         for name in (name for name in labels if name not in names):
             advice = did_you_mean(name, sorted({*cohort.splits, *cohort.outcomes}))
             yield Note.of("label", f"[{key}] {name}: nothing has that name. {advice}".strip(), warning=True)
     shown = set(_texts(tables.values()))
-    for split in (split for split in study.level_labels if split in cohort.splits):
+    grouping = {name for table in tables.values() for name in table.by} | shown
+    exposures = {keys.get("exposure") for keys in written.get("analyses", {}).values()}
+    for split in (split for split in study.level_labels if split in grouping | exposures):
         if unused := [f'"{level}"' for level in study.level_labels[split] if level not in shown]:
             said = f"[level_labels] {split}: no table has the level {' or '.join(unused)}."
             yield Note.of("label", said, " Write a level as the tables do.")
