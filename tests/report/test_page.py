@@ -44,7 +44,7 @@ def rows_of(page, name):
 
 
 def test_findings_come_first_then_warnings_then_who_was_at_risk(page, study):
-    analyses = list(study["analyses"])
+    analyses = [name.replace("_", " ") for name in study["analyses"]]
     headings = [text.removesuffix(" and notes") for text in page.locator("h2").all_text_contents()]
     assert headings == ["Findings", "Warnings", "Who was at risk", *analyses, "Methods", "Provenance"]
     assert "per 1,000 person-years (95% CI" in page.inner_text("#findings")

@@ -45,7 +45,7 @@ def sections(contents: Contents) -> list[Section]:
         withheld, main = [name for name in names if contents.tables[name].individual], main_table(labeled, analysis)
         shown = [name for name in names if name not in withheld]
         parts = [_part(contents, labeled, name, first=name == shown[0], summed_up=main is not None) for name in shown]
-        title = contents.label(analysis).replace("weights.", "Weights: ")
+        title = contents.label(analysis).replace("weights.", "Weights: ").replace("_", " ")
         found.append(Section(title, of_analysis(labeled, analysis), main, parts, withheld))
     return found
 
