@@ -214,7 +214,8 @@ def test_mistakes_are_named(keys, message):
 @pytest.mark.parametrize("ratio", [1, 3])
 @pytest.mark.usefixtures("without_look_ahead")
 def test_the_limits_cover_the_truth_where_grouping_by_ever_exposed_fails(ratio):
-    analyses = {"cox": {"kind": "cox", "formula": "matched", "weights": "matched"}}
+    # The true ratio holds within each severity. Pooled, it shrinks as the severe die first.
+    analyses = {"cox": {"kind": "cox", "formula": "matched", "weights": "matched", "strata": ["severity"]}}
     covered = []
     for seed in range(100):
         keys = simulated(seed, 800, ratio, analyses, scale="since_entry")
