@@ -92,10 +92,7 @@ def _cache_folder() -> Path | None:
 @cache
 def _compile_all_once() -> None:
     import numba
-    from numba.extending import register_jitable
 
-    for function in _steps:
-        register_jitable(forceinline=True, error_model="numpy", _nrt=False)(function)
     folder = _cache_folder()
     log = logging.getLogger("persontime")
     if folder is None:
@@ -111,7 +108,11 @@ def _compile_all_once() -> None:
 
 def _compile(function: Callable[P, R]) -> Callable[P, R]:
     import numba
+    from numba.extending import register_jitable
 
+    # A module of kernels can be imported after the others have been compiled.
+    while _steps:
+        register_jitable(forceinline=True, error_model="numpy", _nrt=False)(_steps.pop())
     types = {
         "Ints": numba.types.Array(numba.int64, 1, "C", readonly=True),
         "Floats": numba.types.Array(numba.float64, 1, "C", readonly=True),
