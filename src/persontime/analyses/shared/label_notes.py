@@ -1,5 +1,6 @@
 """Warns of labels that name nothing, which are mostly misspelled."""
 
+import re
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
@@ -24,6 +25,9 @@ def notes_on_labels(cohort: Cohort, tables: Mapping[str, ResultTable]) -> Iterat
             yield Note.of("label", f"[{key}] {name}: nothing has that name. {advice}".strip(), warning=True)
     shown = set(_texts(tables.values()))
     grouping = {name for table in tables.values() for name in table.by} | shown
+    # A level that an analysis leaves out is still named in its findings.
+    wheres = " ".join(keys.get("where") or "" for keys in written.get("analyses", {}).values())
+    shown |= set(re.findall("'([^']*)'", wheres))
     exposures = {keys.get("exposure") for keys in written.get("analyses", {}).values()}
     for split in (split for split in study.level_labels if split in grouping | exposures):
         if unused := [f'"{level}"' for level in study.level_labels[split] if level not in shown]:
