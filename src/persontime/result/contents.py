@@ -30,11 +30,10 @@ class Contents:
         study = cohort.as_written.model_dump(mode="json", exclude_none=True, fallback=lambda _: "data")
         columns = [name for name, split in cohort.splits.items() if isinstance(split, ColumnSplit)]
         known = cohort.table.column_labels
-        from_files = {name: known[found[0]] for name in columns if (found := matching(name, known))}
         # An analysis of the same name is not what the column's label describes.
-        study["labels"] = {name: text for name, text in from_files.items() if name not in run.analyses} | study[
-            "labels"
-        ]
+        columns = [name for name in columns if name not in run.analyses]
+        from_files = {name: known[found[0]] for name in columns if (found := matching(name, known))}
+        study["labels"] = from_files | study["labels"]
         about = {
             "product_version": __version__,
             "created": datetime.now(UTC).isoformat(timespec="seconds"),

@@ -23,12 +23,12 @@ def notes_on_labels(cohort: Cohort, tables: Mapping[str, ResultTable]) -> Iterat
         for name in (name for name in labels if name not in names):
             advice = did_you_mean(name, sorted({*cohort.splits, *cohort.outcomes}))
             yield Note.of("label", f"[{key}] {name}: nothing has that name. {advice}".strip(), warning=True)
-    shown = set(_texts(tables.values()))
+    shown, analyses = set(_texts(tables.values())), written.get("analyses", {}).values()
     grouping = {name for table in tables.values() for name in table.by} | shown
     # A level that an analysis leaves out is still named in its findings.
-    wheres = " ".join(keys.get("where") or "" for keys in written.get("analyses", {}).values())
+    wheres = " ".join(keys.get("where") or "" for keys in analyses)
     shown |= set(re.findall("'([^']*)'", wheres))
-    exposures = {keys.get("exposure") for keys in written.get("analyses", {}).values()}
+    exposures = {keys.get("exposure") for keys in analyses}
     for split in (split for split in study.level_labels if split in grouping | exposures):
         if unused := [f'"{level}"' for level in study.level_labels[split] if level not in shown]:
             said = f"[level_labels] {split}: no table has the level {' or '.join(unused)}."
