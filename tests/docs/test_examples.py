@@ -58,7 +58,7 @@ def test_the_examples_of_a_page_run_and_print_what_it_shows(page, tmp_path, monk
         output = None
         if language == "python" and not title:
             exec(compile(text, page.name, "exec"), namespace)
-            output = capsys.readouterr().out + caplog.text
+            output = capsys.readouterr().out + "\n".join(caplog.messages)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.relative_to(ROOT).as_posix())

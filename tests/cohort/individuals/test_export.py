@@ -33,7 +33,7 @@ def test_rows_start_and_stop_on_the_chosen_scale(tmp_path, scale, first):
 def test_time_with_no_place_on_the_scale_is_kept_with_a_warning(tmp_path, caplog):
     rows = read(persontime.export(wide(TWO), tmp_path / "rows.parquet", scale="age", unit="weeks"))
     assert rows.filter(id=2).select("start", "stop", "person_time").rows() == [(None, None, 5 / 7)]
-    assert "no origin on the time scale: 1" in caplog.text
+    assert "no origin on the time scale: 1" in " ".join(caplog.messages)
 
 
 @pytest.mark.parametrize(("case", "suffix"), [("claims-rules", ".csv"), ("claims-rules-elapsed", ".parquet")])
