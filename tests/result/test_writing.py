@@ -14,8 +14,8 @@ from support.results import files_in, small_study
 
 import persontime
 from persontime import StudyError
+from persontime.filesystem import exchange
 from persontime.result import folder as folders
-from persontime.result.filesystem import exchange
 
 posix = pytest.mark.skipif(os.name != "posix", reason="needs the signals, limits and modes of POSIX")
 LAYOUTS = ["absent", "ours", "shared", "only foreign", "no exchange"]

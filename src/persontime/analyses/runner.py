@@ -24,7 +24,9 @@ from persontime.cohort.tallies import Tallies, Totals
 from persontime.errors import StudyError
 from persontime.notes import Note
 from persontime.sources import Reader, session_of
+from persontime.sources.formats.files import at_home
 from persontime.sources.omop.sections import resolved
+from persontime.sources.spool import Spool
 from persontime.tables import shape
 from persontime.tables.table import ResultTable
 
@@ -51,13 +53,15 @@ def analyses_of(study: Study) -> Mapping[str, Analysis]:
 
 @contextmanager
 def open_cohort(
-    study: Study, folder: Path, resources: Resources, columns: Mapping[str, str] | None = None
+    study: Study, folder: Path, resources: Resources, columns: Mapping[str, str] | None = None, *, hashing: bool = True
 ) -> Iterator[Cohort]:
     """The cohort, with the splits that the analyses use, and further `columns`, each with the key path that asks."""
-    numbers, zone = study.time.unit is not None, study.time.zone
+    spool = Spool(None if resources.memory is None else resources.budget, resources.spill_to, resources.workers)
+    cache = None if resources.cache is None else at_home(Path(resources.cache))
+    opened = partial(Reader, numbers=study.time.unit is not None, zone=study.time.zone, hashing=hashing)
     with (
         session_of(resources.spark) as spark,
-        closing(Reader(resources.folder_of or folder, numbers=numbers, zone=zone, spark=spark)) as reader,
+        closing(opened(resources.folder_of or folder, spark=spark, spool=spool, cache=cache)) as reader,
         closing(cohort_of(study, reader, resources, columns)) as cohort,
     ):
         try:

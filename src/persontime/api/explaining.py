@@ -42,6 +42,7 @@ def trace(study: StudyLike, person: Id | Iterable[Id], resources: Resources) -> 
     """What `explain` and the command line share."""
     ids, notes = _as_texts(person), list[Note]()
     with open_persons(study, resources, "explain") as cohort:
+        cohort.narrow_to(ids)
         found = add_all(cohort.stream(partial(gather_accounts, ids, _splits(cohort)), notes))
     _refuse_unknown(ids, found, cohort)
     return _explanation(ids, found, cohort), closing_notes(cohort, notes)

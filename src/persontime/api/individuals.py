@@ -23,7 +23,7 @@ def open_persons(
     refuse_individuals(study.disclosure, what)
     if study.cells:
         raise StudyError(f"{what} needs single persons, but [cells] is already tabulated. Use a study with [persons].")
-    with open_cohort(study, folder, resources, columns) as cohort:
+    with open_cohort(study, folder, resources, columns, hashing=False) as cohort:
         assert isinstance(cohort, PersonCohort)
         for name in ("events", *WORKING_COLUMNS):
             if name in cohort.splits:

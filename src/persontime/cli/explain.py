@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from persontime.cli.console import tell_notes
-from persontime.cli.options import Memory, Spark, SpillTo, StudyArgument, Threads, resources
+from persontime.cli.options import Cache, Memory, Spark, SpillTo, StudyArgument, Threads, resources
 
 
 def explain(
@@ -18,11 +18,12 @@ def explain(
     memory: Memory = None,
     spill_to: SpillTo = None,
     spark: Spark = None,
+    cache: Cache = None,
 ) -> None:
     """Print a person's timeline: where each stretch of time and each record went."""
     from persontime.api.explaining import trace
 
-    with resources(threads, memory, spill_to, spark) as given:
+    with resources(threads, memory, spill_to, spark, cache) as given:
         explanation, notes = trace(study, person, given)
     print(explanation, flush=True)
     tell_notes(notes)

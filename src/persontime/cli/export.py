@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 import typer
 
 from persontime.cli.console import tell, tell_notes
-from persontime.cli.options import Memory, Spark, SpillTo, StudyArgument, Threads, resources
+from persontime.cli.options import Cache, Memory, Spark, SpillTo, StudyArgument, Threads, resources
 from persontime.units import Unit
 
 
@@ -34,12 +34,13 @@ def export(
     memory: Memory = None,
     spill_to: SpillTo = None,
     spark: Spark = None,
+    cache: Cache = None,
 ) -> None:
     """Write start-stop rows for a Cox model, or the persons behind the numerator."""
     from persontime.api.exporting import Request, write_export
 
     request = Request(rows, outcome or (), scale, unit, column or ())
-    with resources(threads, memory, spill_to, spark) as given:
+    with resources(threads, memory, spill_to, spark, cache) as given:
         written = write_export(study, out, request, given, replace=replace)
     tell_notes(written.notes)
     tell(f"The export is in {out}. Rows: {written.rows:,}. Events: {written.events:,}. It shows single persons.")

@@ -25,6 +25,12 @@ SpillTo = Annotated[
 Spark = Annotated[
     str | None, typer.Option(metavar="MASTER", help="Run on this Spark master, such as yarn or local[4].")
 ]
+Cache = Annotated[
+    Path | None,
+    typer.Option(
+        metavar="DIR", help="Keep the files' rows here, so that later runs are faster. It holds patient data."
+    ),
+]
 Workbook = Annotated[bool, typer.Option("--workbook", help="Also write tables.xlsx, for Excel.")]
 Word = Annotated[bool, typer.Option("--word", help="Also write report.docx, for Word.")]
 Markdown = Annotated[bool, typer.Option("--markdown", help="Also write tables.md.")]
@@ -32,10 +38,10 @@ Markdown = Annotated[bool, typer.Option("--markdown", help="Also write tables.md
 
 @contextmanager
 def resources(
-    threads: int | None, memory: str | None, spill_to: Path | None, spark: str | None
+    threads: int | None, memory: str | None, spill_to: Path | None, spark: str | None, cache: Path | None
 ) -> Iterator["Resources"]:
     """The resources that the options ask for, with progress on the terminal."""
     from persontime.cohort.resources import Resources
 
     with progress() as shown:
-        yield Resources(threads, shown, memory, spill_to, spark)
+        yield Resources(threads, shown, memory, spill_to, spark, cache)

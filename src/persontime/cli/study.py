@@ -7,7 +7,18 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from persontime.cli.console import tell, tell_notes
-from persontime.cli.options import Markdown, Memory, Spark, SpillTo, StudyArgument, Threads, Word, Workbook, resources
+from persontime.cli.options import (
+    Cache,
+    Markdown,
+    Memory,
+    Spark,
+    SpillTo,
+    StudyArgument,
+    Threads,
+    Word,
+    Workbook,
+    resources,
+)
 
 if TYPE_CHECKING:
     from persontime.api.result import Result
@@ -26,11 +37,12 @@ def run(
     memory: Memory = None,
     spill_to: SpillTo = None,
     spark: Spark = None,
+    cache: Cache = None,
 ) -> None:
     """Run a study, print its tables and write them to a folder."""
     from persontime.api.running import execute
 
-    with resources(threads, memory, spill_to, spark) as given:
+    with resources(threads, memory, spill_to, spark, cache) as given:
         result = execute(study, given)
     folder = result.write(
         out or study.parent / "results", report=report, workbook=workbook, markdown=markdown, word=word
@@ -45,11 +57,12 @@ def check(
     memory: Memory = None,
     spill_to: SpillTo = None,
     spark: Spark = None,
+    cache: Cache = None,
 ) -> None:
     """Check a study and its data, and print the ledger."""
     from persontime.api.running import execute
 
-    with resources(threads, memory, spill_to, spark) as given:
+    with resources(threads, memory, spill_to, spark, cache) as given:
         result = execute(study, given, ledger_only=True)
     _show(result)
     tell("The study and its data passed the checks.")

@@ -9,7 +9,7 @@ import polars as pl
 
 from persontime.cohort.batch import Batch, Job
 from persontime.cohort.checks.definitions import competing_causes, definition_warnings
-from persontime.cohort.checks.invalid_records import judge_faults, judge_links
+from persontime.cohort.checks.invalid_records import judge_faults, judge_links, plainly_linked
 from persontime.cohort.checks.look_ahead import look_ahead_warnings
 from persontime.cohort.checks.members import member_notes
 from persontime.cohort.checks.remarks import remarks, tally_remarks
@@ -74,8 +74,20 @@ class PersonCohort(Cohort):
         self.as_written, self.outcomes_of = as_written, outcomes_of
         self._notes = _notes_on_timestamps(plan.timeline, inputs) + _notes_on_where(inputs.persons)
         lender = like if isinstance(like, PersonCohort) and like.inputs.signature == inputs.signature else None
-        self._resources, self._borrows = resources, lender is not None
-        self._executor: Executor = lender._executor if lender else executor_for(inputs, resources)
+        self._resources, self._lender = resources, lender
+
+    @cached_property
+    def _executor(self) -> Executor:
+        if self._lender:
+            return self._lender._executor
+        return executor_for(self.inputs, self._resources, self.reader.spool.held_bytes)
+
+    def narrow_to(self, ids: Sequence[str]) -> None:
+        """From here on, other persons' rows may be dropped as they are read. Call it before any sweep."""
+        remote = self._resources.spark or any(read.table.remote for read in self.inputs)
+        # Matching needs everyone, and so does the message about ids that are written in different ways.
+        if not (self.design.population.matched or remote) and plainly_linked(self.inputs):
+            self._executor = InMemory(self.inputs.of_persons(ids), self._resources)
 
     @property
     def workers(self) -> int:
@@ -121,7 +133,7 @@ class PersonCohort(Cohort):
         if not self.design.population.matched:
             return None
         persons = copy(self)
-        persons._draw = None
+        persons._draw, persons._executor = None, self._executor
         return draw_sets(persons, self.plan)
 
     def _on_members(self, job: Job) -> Job:
@@ -131,7 +143,7 @@ class PersonCohort(Cohort):
         return partial(self._draw.sets.run, job) if self._draw else job
 
     def close(self) -> None:
-        if not self._borrows:
+        if not self._lender and "_executor" in vars(self):
             self._executor.close()
 
     def _judged(self, found: Totals) -> list[Note]:
@@ -177,7 +189,9 @@ def _notes_on_timestamps(timeline: Timeline, inputs: Inputs) -> list[Note]:
     if timeline.kind != "timestamps":
         return []
     dates = (
-        read.table.some(read.rows.select(name).drop_nulls(), 1) for read, name in times if read.schema[name] == pl.Date
+        read.table.some(read.rows.select("row", name).drop_nulls(), 1)
+        for read, name in times
+        if read.schema[name] == pl.Date
     )
     if type(timeline.settings.end) is not date and all(found.is_empty() for found in dates):
         return []

@@ -3,16 +3,14 @@
 import os
 import re
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypedDict
 
 from persontime.errors import StudyError, did_you_mean
+from persontime.memory import default_budget
 
 _SIZE = re.compile(r"\s*([0-9]{1,9}(?:\.[0-9]{1,9})?)\s*([kmgt])(i?)b?\s*", re.IGNORECASE)
-_SHARE_OF_FREE_MEMORY = 0.75
-_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
 
 def silent(stage: str, done: int, total: int) -> None:
@@ -30,6 +28,8 @@ class ResourceOptions(TypedDict, total=False):
     """The folder for rows that do not fit in memory. By default, the system's temporary folder."""
     spark: Any
     """A SparkSession, or the address of a Spark master, to run on."""
+    cache: str | os.PathLike[str] | None
+    """A folder in which to keep the files' rows, typed and grouped by person, for later runs. It holds patient data."""
 
 
 @dataclass(frozen=True)
@@ -41,6 +41,7 @@ class Resources:
     memory: str | int | None = None
     spill_to: str | os.PathLike[str] | None = None
     spark: Any = None
+    cache: str | os.PathLike[str] | None = None
     # Gives the folder from which a path starts, in place of the study's. It may refuse the path.
     folder_of: Callable[[Path], Path] | None = None
 
@@ -51,6 +52,8 @@ class Resources:
             _in_bytes(self.memory)
         if self.spill_to is not None and not Path(self.spill_to).is_dir():
             raise StudyError(f"There is no folder {self.spill_to} to spill to. Create it, or name another.")
+        if self.cache is not None and not (isinstance(self.cache, str | os.PathLike) and os.fspath(self.cache)):
+            raise StudyError(f"cache must be the path of a folder, not {self.cache!r}.")
 
     @property
     def workers(self) -> int:
@@ -61,7 +64,7 @@ class Resources:
     @property
     def budget(self) -> int:
         """The most memory to use, in bytes."""
-        return int(_SHARE_OF_FREE_MEMORY * _free_memory()) if self.memory is None else _in_bytes(self.memory)
+        return default_budget() if self.memory is None else _in_bytes(self.memory)
 
     @property
     def unused(self) -> int:
@@ -86,14 +89,3 @@ def _in_bytes(memory: str | int) -> int:
     if size < 1000:
         raise StudyError(f'memory must be an amount with its unit, such as "4GB" or "500MB", not {memory!r}.')
     return size
-
-
-def _free_memory() -> int:
-    import psutil
-
-    free = psutil.virtual_memory().available
-    # A container sees the whole machine's memory, but is killed at its own limit.
-    for limit in _CONTAINER_LIMITS:
-        with suppress(OSError, ValueError):
-            free = min(free, int(Path(limit).read_text(encoding="ascii")))
-    return free

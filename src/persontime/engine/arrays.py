@@ -6,6 +6,7 @@ from numpy.typing import NDArray
 Ints = NDArray[np.int64]
 Floats = NDArray[np.float64]
 Mask = NDArray[np.bool_]
+Bytes = NDArray[np.uint8]
 # An array that the kernel writes to.
 Out = NDArray[np.int64]
 

@@ -116,6 +116,7 @@ def _compile(function: Callable[P, R]) -> Callable[P, R]:
     types = {
         "Ints": numba.types.Array(numba.int64, 1, "C", readonly=True),
         "Floats": numba.types.Array(numba.float64, 1, "C", readonly=True),
+        "Bytes": numba.types.Array(numba.uint8, 1, "C", readonly=True),
         "Out": numba.int64[::1],
         "int": numba.int64,
         "float": numba.float64,

@@ -12,7 +12,7 @@ from pydantic import ValidationError
 
 from persontime.errors import StudyError
 from persontime.sources import Field, Reader, SourceTable, reading
-from persontime.sources.samples import may_hold_dates
+from persontime.sources.scan import may_hold_dates
 from persontime.study.mistakes import explain
 from persontime.study.source import Location
 

@@ -10,8 +10,8 @@ from typing import BinaryIO
 import polars as pl
 
 from persontime.errors import StudyError
+from persontime.filesystem import NameTaken, whole_file
 from persontime.result.columns import to_csv
-from persontime.result.filesystem import NameTaken, whole_file
 
 
 def check_target(target: Path, *, replace: bool) -> None:

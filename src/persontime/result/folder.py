@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from persontime.errors import StudyError
-from persontime.result.filesystem import exchange, lock, whole_file, write_through
+from persontime.filesystem import exchange, lock, whole_file, write_through
 
 MANIFEST = "manifest.json"
 FORMAT = "persontime result"

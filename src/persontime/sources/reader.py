@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterable
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -16,10 +16,11 @@ from persontime.sources.databases.fetching import scan_database
 from persontime.sources.failures import reading
 from persontime.sources.fingerprints import Fingerprint
 from persontime.sources.formats.files import at_home, find_files, format_of, scan_files
-from persontime.sources.formats.frames import data_name, scan_data
+from persontime.sources.formats.frames import data_name, refuse_lake_tables, scan_data
 from persontime.sources.names import column_named
 from persontime.sources.scan import Scan
 from persontime.sources.spark.tables import catalog_table, is_spark_frame, scan_spark, spread_parquet
+from persontime.sources.spool import Spool
 from persontime.sources.sql.code_tables import BUILT_IN, built_in, read_code_table
 from persontime.sources.sql.codes import read_codes
 from persontime.sources.table import READING_KEYS, SourceTable
@@ -28,6 +29,7 @@ from persontime.sources.values.typed_columns import TypedColumns
 from persontime.sources.wide import fits, is_pattern, stacked
 from persontime.study.covariates import CodeTable
 from persontime.study.design import Design
+from persontime.study.records import Records
 from persontime.study.source import Location
 
 
@@ -35,11 +37,20 @@ class Reader:
     """Reads a study's sources. `numbers` says that times are plain numbers, and `zone` is for times with a zone.
 
     Paths start from `folder`, or from what it gives for each.
-    With a SparkSession in `spark`, Parquet files are read by its executors.
+    With a SparkSession in `spark`, Parquet files are read by its executors. Else files go through any `cache`.
+    With `hashing`, each file's digest is begun as it is opened, and not only when it is asked for.
     """
 
     def __init__(
-        self, folder: Path | Callable[[Path], Path], *, numbers: bool, zone: str | None = None, spark: Any = None
+        self,
+        folder: Path | Callable[[Path], Path],
+        *,
+        numbers: bool,
+        zone: str | None = None,
+        spark: Any = None,
+        spool: Spool | None = None,
+        cache: Path | None = None,
+        hashing: bool = True,
     ) -> None:
         try:
             pl.Series(dtype=pl.Datetime).dt.replace_time_zone(zone)
@@ -47,7 +58,16 @@ class Reader:
             raise StudyError(f'[time] zone: "{zone}" is not a time zone. Write one such as "Europe/Oslo".') from None
         self.folder_of = folder if callable(folder) else lambda _: folder
         self.numbers, self.zone, self.spark = numbers, zone, spark
+        self.spool = spool or Spool()
         self._releases = ExitStack()
+        self._releases.callback(self.spool.close)
+        self._hashing, self._cache = hashing, None
+        if cache is not None and spark is None:
+            from persontime.sources.cache.folder import Cache
+
+            self._hashing, self._cache = True, Cache(cache, self.spool)
+            self._releases.callback(self._cache.close)
+        self._person: str | None = None
         self.notes: list[Note] = []
         # The codes of each list that was read, by its file.
         self.code_lists: dict[str, list[str]] = {}
@@ -63,6 +83,12 @@ class Reader:
         self._implied_columns = implied
         texts = _strings(design.model_dump(warnings=False))
         self._study_text, self._patterns = " ".join([*texts, *columns]), set(filter(is_pattern, texts))
+        self._person = design.persons.id if design.persons else None
+        # Nothing can be taken from the cache before its file is hashed, so all are begun at once.
+        for _, source in design.record_sources() if self._cache else ():
+            if source.file:
+                with suppress(StudyError):
+                    self._fingerprints(source.file, "")
 
     def names(self, column: str) -> bool:
         """Whether the study may use a column of this name."""
@@ -144,7 +170,7 @@ class Reader:
             file.check_unchanged()
 
     def close(self) -> None:
-        """Lets go of what is kept on a cluster."""
+        """Lets go of what is kept on disk or on a cluster."""
         self._releases.close()
 
     def _needed(self, column: str) -> bool:
@@ -159,7 +185,9 @@ class Reader:
 
             key_path = f"[{section}] where"
             prefilter = prefilter_of(location.where, key_path, partial(self._codes, location, key_path))
-        scan = scan_database(files[0].path if files else None, location, section, self._needed, prefilter, self.zone)
+        scan = scan_database(
+            files[0].path if files else None, location, section, self._needed, prefilter, self.zone, self.spool
+        )
         return replace(scan, day_numbers="sqlite") if files and format_of(files[0].path) == "sqlite" else scan
 
     def _scan(self, location: Location, section: str, files: list[Fingerprint]) -> Scan:
@@ -167,7 +195,8 @@ class Reader:
             name = location.file.as_posix()
             with reading(name):
                 paths = {file.name: file.path.absolute() if self.spark else file.path for file in files}
-                scan = scan_files(paths, name, location, section, self._needed)
+                read = partial(scan_files, paths, name, location, section, spool=self.spool)
+                scan = self._cached(files, location, section, read) if self._cache else read(self._needed)
                 spread = self.spark and all(format_of(path) == "parquet" for path in paths.values())
                 return self._held(replace(spread_parquet(scan, self.spark), locator=scan.locate)) if spread else scan
         if location.spark_table or is_spark_frame(location.data):
@@ -180,6 +209,18 @@ class Reader:
         with reading(f"[{section}] data"):
             return location.data if isinstance(location.data, Scan) else scan_data(location.data, section)
 
+    def _cached(self, files: list[Fingerprint], location: Location, section: str, read: Callable[..., Scan]) -> Scan:
+        from persontime.sources.cache.folder import Request
+
+        assert self._cache
+        if format_of(files[0].path) == "parquet":
+            refuse_lake_tables([file.path for file in files], str(location.file))
+        keys = repr([getattr(location, key) for key in ("file", "table", "query", *READING_KEYS)])
+        # The persons keep their order, which is that of an export.
+        of_records = isinstance(location, Records) and section != "persons" and self._person and not location.stack
+        person = (location.id or self._person) if isinstance(location, Records) and of_records else None
+        return self._cache.scan(Request(files, keys, section, person, self._needed, read))
+
     def _held(self, scan: Scan) -> Scan:
         assert scan.remote
         self._releases.callback(scan.remote.close)
@@ -191,6 +232,8 @@ class Reader:
             for path in paths:
                 if path not in self._files:
                     self._files[path] = Fingerprint(path, self._name_of(path, file))
+                    if self._hashing:
+                        self._files[path].start()
         return [self._files[path] for path in paths]
 
     def _name_of(self, path: Path, given: Path) -> str:

@@ -4,7 +4,6 @@ Such a table is a Polars query like any other. Sent to an executor, the query re
 there, so every rule of reading has one implementation.
 """
 
-import io
 import pickle
 import re
 import uuid
@@ -20,6 +19,7 @@ from polars.io.plugins import register_io_source
 from persontime.errors import StudyError
 from persontime.sources.failures import first_line
 from persontime.sources.names import ROW
+from persontime.sources.spool import packed
 
 # A number, a name and some bytes: the one shape of row that we give to Spark.
 Parcel = tuple[int, str, bytes]
@@ -114,13 +114,6 @@ def on_cluster() -> Iterator[None]:
         cause = (causes[-1] if causes else first_line(error))[:300].rstrip(".")
         advice = next(advice for pattern, advice in _ADVICE if re.search(pattern, cause))
         raise StudyError(f"Spark could not finish: {cause}.\n{advice}") from None
-
-
-def packed(frame: pl.DataFrame) -> bytes:
-    """A frame as bytes."""
-    stream = io.BytesIO()
-    frame.write_ipc_stream(stream)
-    return stream.getvalue()
 
 
 def as_batches(parcels: Iterable[Parcel]) -> Iterator[Any]:

@@ -5,18 +5,18 @@ from dataclasses import replace
 
 import polars as pl
 
+from persontime.sources.names import ROW
+from persontime.sources.scan import may_hold_dates
 from persontime.sources.table import Field, SourceTable
 from persontime.sources.values.raw_columns import RawColumns
 from persontime.sources.values.typed_columns import TypedColumns
 
 ID, _DRAW = "§id", "§draw"
-# Such as 2020-01-31, 31 Jan 2020, 31JAN2020 and 20200131. The reader has the last word.
-_LIKE_A_DATE = r"\w+[-/., ]+\w+[-/., ]+\d|\d[A-Za-z]{3}\d\d|^\d{8}$"
 
 
 def drawn_rows(table: SourceTable, columns: Collection[str], person: Field | None, most: int) -> pl.DataFrame:
     """At most so many rows, in a seeded order that depends on their ids or, without ids, on their cells."""
-    rows = _written(table, columns, person)
+    rows = _written(table, columns, person).drop(ROW)
     rows = rows.with_columns((pl.col(ID) if person else pl.struct(pl.all())).hash(0).alias(_DRAW))
     return table._columns.cells.collect(rows.bottom_k(most, by=_DRAW)).sort(_DRAW).head(most).drop(_DRAW)
 
@@ -28,13 +28,15 @@ def rows_of(table: SourceTable, columns: Collection[str], person: Field, ids: pl
     ids, own = ids.cast(common), pl.col(ID).cast(common)
     found = table._columns.cells.collect(rows.filter(own.is_in(ids.implode())))
     index = ids.to_frame(ID).with_row_index(_DRAW).unique(ID, keep="first")
-    return found.with_columns(own).join(index, on=ID).drop(ID).rename({_DRAW: ID})
+    return found.with_columns(own).join(index, on=ID).sort(ROW).drop(ID, ROW).rename({_DRAW: ID})
 
 
 def with_rows(table: SourceTable, rows: pl.DataFrame, *, derived: bool = True) -> SourceTable:
     """The table with other rows. What is noted or guessed in reading them is not passed on."""
     columns, cells = table._columns, table._columns.cells
-    scan = replace(cells.scan, rows=rows, remote=None, locator=None, guessed={})
+    scan = replace(
+        cells.scan, rows=rows, remote=None, locator=None, guessed={}, whole=[], first_rows=None, grouped=False
+    )
     cells = RawColumns(scan, cells.location, cells.section, [])
     columns = TypedColumns(cells, numbers=columns.numbers, zone=columns.zone)
     return replace(table, _columns=columns, _derived=table._derived if derived else {})
@@ -47,16 +49,9 @@ def with_names_of(tables: Sequence[SourceTable]) -> SourceTable:
     return replace(tables[0], _groups=groups, _location=tables[0]._location.model_copy(update={"code_lists": lists}))
 
 
-def may_hold_dates(column: pl.Series) -> bool:
-    """Whether a column is worth reading as dates."""
-    if column.dtype.is_integer() or column.dtype in (pl.String, pl.Categorical, pl.Enum):
-        return column.cast(pl.String).str.contains(_LIKE_A_DATE).any()
-    return column.dtype in (pl.Date, pl.Datetime)
-
-
 def _written(table: SourceTable, columns: Collection[str], person: Field | None) -> pl.LazyFrame:
     """These columns, and those of dates, which settle each other's order of day and month."""
     cells = table._columns.cells
     kept = [name for name in cells.names if name in columns or may_hold_dates(cells.sample[name])]
     ids = table._view(table._tree(person.expression, table.name), person, table.name).value if person else None
-    return cells.frame.select(*kept, (pl.col(ids) if ids else pl.lit(0)).alias(ID))
+    return cells.frame.select(*kept, ROW, (pl.col(ids) if ids else pl.lit(0)).alias(ID))

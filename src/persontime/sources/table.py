@@ -94,7 +94,8 @@ class SourceTable:
 
     def some(self, rows: pl.LazyFrame, most: int) -> pl.DataFrame:
         """The first of some rows that `rows` gave."""
-        return self._columns.cells.collect(rows.head(most)).head(most)
+        cells = self._columns.cells
+        return cells.collect((rows.sort("row") if cells.scan.grouped else rows).head(most)).head(most)
 
     def sums(self, rows: pl.LazyFrame, keys: Sequence[str], amount: pl.Expr) -> pl.DataFrame:
         """For each combination of keys among some rows, the sum `amount` and the first `row`, in bounded memory."""

@@ -57,6 +57,7 @@ def odd_columns(patterns: Sequence[str], columns: Sequence[str], key_path: str) 
 
 def stacked(scan: Scan, location: Location, section: str, notes: list[Note]) -> Scan:
     """The table with a row for each of the stacked columns. Row r of the k-th of n columns has the number rn + k."""
+    scan = scan.as_written()
     schema = scan.rows.collect_schema()
     names = [name for name in schema if name != ROW]
     entries = {}

@@ -115,7 +115,7 @@ def _text(path: Path) -> str:
     except OSError as error:
         raise StudyError(f'The study file "{path}" could not be read: {error.strerror}.') from None
     advice = "Write a study in a plain text editor, and save it as UTF-8."
-    text, encoding = to_utf8(data, None, path.name, advice)
+    text, encoding = to_utf8(data, path.name, advice)
     # A study has too few letters to tell the other code pages apart.
     if b"\0" in text or not encoding.startswith(("utf", "cp1252")):
         raise StudyError(f"{path.name} is not UTF-8 text. {advice}")

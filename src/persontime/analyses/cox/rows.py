@@ -12,10 +12,10 @@ from persontime.analyses.cox.survey import ModelTime
 from persontime.analyses.models.design_matrix import DesignMatrix, Term
 from persontime.cohort.batch import Batch
 from persontime.cohort.cohort import Cohort
-from persontime.cohort.executors.sweeping import in_threads
 from persontime.cohort.tallies import PERSON, START, STOP, Tallies, Tally
 from persontime.cohort.weights import WEIGHT
 from persontime.engine.arrays import Floats, Ints
+from persontime.threads import in_threads
 
 _STRATUM = "_group"
 # Rows go into arrays of about so many numbers.

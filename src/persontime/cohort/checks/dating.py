@@ -15,7 +15,8 @@ from persontime.engine.arrays import NEVER, Ints, Mask
 from persontime.errors import StudyError
 from persontime.sources import Field, SourceTable
 from persontime.sources.names import matching
-from persontime.sources.samples import ID, may_hold_dates, with_names_of, with_rows
+from persontime.sources.samples import ID, with_names_of, with_rows
+from persontime.sources.scan import may_hold_dates
 from persontime.study.records import Outcome
 
 STARTS = ("at", "start")

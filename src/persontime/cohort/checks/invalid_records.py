@@ -1,5 +1,7 @@
 """Tells the user about impossible records, and about files whose ids do not match."""
 
+from dataclasses import replace
+
 import polars as pl
 
 from persontime.cohort.loading.inputs import PERSONS, Input, Inputs
@@ -89,6 +91,23 @@ def judge_links(links: pl.DataFrame, inputs: Inputs) -> list[Note]:
     return notes
 
 
+def plainly_linked(inputs: Inputs) -> bool:
+    """Whether a glance at each table of records finds an id that the persons table has."""
+    persons, glances = inputs.persons, {}
+    for read in (inputs[section] for section in inputs.own_tables):
+        with reading(read.table.name):
+            glances[read.section] = read.all_ids().head(_IDS_SAMPLED).collect(engine="streaming").to_series()
+    if not glances:
+        return True
+    ids = replace(
+        persons, source=persons.source.model_copy(update={"where": None}), fields={"id": persons.fields["id"]}
+    )
+    with reading(persons.table.name):
+        wanted = replace(ids, only=tuple(pl.concat(glances.values()).drop_nulls().unique()))
+        known = wanted.rows.collect(engine="streaming")["id"].cast(pl.String)
+    return all(glance.is_empty() or glance.is_in(known.implode()).any() for glance in glances.values())
+
+
 def _share_an_id(records: Input, persons: Input) -> bool:
     with reading(records.table.name):
         return records.all_ids().join(persons.all_ids(), on="id", how="semi").head(1).collect().height > 0
@@ -100,7 +119,8 @@ def _differ_by_case(records: Input, persons: Input) -> bool:
         return False
     with reading(records.table.name):
         firsts = [
-            each.table.some(each.rows.select("id"), _IDS_SAMPLED)["id"].cast(pl.String) for each in (records, persons)
+            each.table.some(each.rows.select("row", "id"), _IDS_SAMPLED)["id"].cast(pl.String)
+            for each in (records, persons)
         ]
         if len({tuple(ids.str.contains(case).any() for case in ("[a-z]", "[A-Z]")) for ids in firsts}) == 1:
             return False

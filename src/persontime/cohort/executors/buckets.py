@@ -15,7 +15,7 @@ from persontime.cohort.loading.partition import Partition
 from persontime.cohort.resources import Resources
 from persontime.engine.arrays import Ints
 from persontime.engine.ordering import order_by_group
-from persontime.sources.remote import packed
+from persontime.sources.spool import narrow, packed
 
 # Without ids nothing needs to be brought together, so runs of rows stay whole.
 _RUN_OF_ROWS = 1 << 16
@@ -65,7 +65,7 @@ def _compact(column: pl.Series) -> pl.Series:
     """A column in few bytes, and without codes that mean nothing to another process."""
     if isinstance(column.dtype, pl.Categorical):
         return column.cast(pl.String)
-    return column.shrink_dtype() if column.dtype == pl.Int64 else column
+    return narrow(column)
 
 
 def _prime_from(least: int) -> int:

@@ -39,8 +39,11 @@ class Executor(Protocol):
         """Lets go of the rows."""
 
 
-def executor_for(inputs: Inputs, resources: Resources) -> Executor:
-    """On Spark if that is asked for or holds a table; else in memory where the rows fit the budget; else on disk."""
+def executor_for(inputs: Inputs, resources: Resources, held: int) -> Executor:
+    """On Spark if that is asked for or holds a table; else in memory where the rows fit the budget; else on disk.
+
+    The reader already takes `held` bytes.
+    """
     session = resources.spark or next((read.table.remote.session for read in inputs if read.table.remote), None)
     if session is not None:
         from persontime.cohort.executors.spark import OnSpark
@@ -51,7 +54,7 @@ def executor_for(inputs: Inputs, resources: Resources) -> Executor:
     if resources.memory is None and at_most <= _SURELY_FITS:
         return InMemory(inputs, resources)
     budget = resources.budget
-    room = max(budget - _BASE_BYTES - resources.workers * _THREAD_BYTES, budget // 8) // _COPIES
+    room = max(budget - held - _BASE_BYTES - resources.workers * _THREAD_BYTES, budget // 8) // _COPIES
     if at_most <= room:
         return InMemory(inputs, resources)
     rows = _counts(inputs, resources)

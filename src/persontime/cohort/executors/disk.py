@@ -1,39 +1,34 @@
 """Runs a study that does not fit in memory, through buckets on disk."""
 
-import tempfile
 from collections import defaultdict
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager, suppress
 from dataclasses import replace
 from functools import partial
-from typing import IO
 
 from persontime.cohort.batch import Job
 from persontime.cohort.executors.buckets import Buckets
-from persontime.cohort.executors.sweeping import in_threads, sweep_partition
+from persontime.cohort.executors.sweeping import sweep_partition
 from persontime.cohort.loading.inputs import Input, Inputs
 from persontime.cohort.plan import Plan
 from persontime.cohort.resources import Resources, silent
 from persontime.cohort.tallies import Tallies
-from persontime.errors import StudyError
 from persontime.sources import reading
+from persontime.sources.spool import ParcelFile, Place, spill_file
+from persontime.threads import in_threads
 
 _CHUNK_ROWS = 1 << 20
 
 
 class OnDisk:
-    """Streams every source once into a spill file, and then reads back one bucket at a time.
-
-    The file holds patient data. Only its owner can read it, and it has no name, so it is gone however the run ends.
-    """
+    """Streams every source once into a spill file, and then reads back one bucket at a time."""
 
     def __init__(self, inputs: Inputs, resources: Resources, buckets: int, rows: int) -> None:
         self._inputs, self._resources, self._rows = inputs, resources, rows
         self._buckets = Buckets.of(inputs, buckets)
-        self._file: IO[bytes] | None = None
-        # The offset and size of each parcel, by bucket and section.
-        self._parcels: dict[tuple[int, str], list[tuple[int, int]]] = defaultdict(list)
+        self._file: ParcelFile | None = None
+        # Where the parcels are, by bucket and section.
+        self._parcels: dict[tuple[int, str], list[Place]] = defaultdict(list)
 
     def stream(self, plan: Plan, job: Job) -> Iterator[Tallies]:
         if self._file is None:
@@ -51,23 +46,17 @@ class OnDisk:
 
     def close(self) -> None:
         if self._file is not None:
-            # On a full disk, closing tries once more to write.
-            with suppress(OSError):
-                self._file.close()
+            self._file.close()
         self._file = None
         self._parcels.clear()
 
     def _spill(self) -> None:
-        with self._spilling():
-            self._file = tempfile.TemporaryFile(prefix="persontime-", dir=self._resources.spill_to)  # noqa: SIM115
+        self._file = spill_file(self._resources.spill_to)
         done = 0
         for read in self._inputs:
             for rows, parcels in self._packed(read):
-                with self._spilling():
-                    for bucket, parcel in parcels:
-                        self._parcels[bucket, read.section].append((self._file.tell(), len(parcel)))
-                        self._file.write(parcel)
-                    self._file.flush()
+                for bucket, parcel in parcels:
+                    self._parcels[bucket, read.section].append(self._file.write(parcel))
                 done += rows
                 self._resources.progress("Sorting to disk", done, self._rows)
 
@@ -80,19 +69,4 @@ class OnDisk:
 
     def _read(self, bucket: int, section: str) -> Iterator[bytes]:
         assert self._file is not None
-        for offset, size in self._parcels.get((bucket, section), ()):
-            with self._spilling():
-                self._file.seek(offset)
-                parcel = self._file.read(size)
-            yield parcel
-
-    @contextmanager
-    def _spilling(self) -> Iterator[None]:
-        try:
-            yield
-        except OSError as error:
-            raise StudyError(
-                f"The study does not fit in its memory budget, and {self._resources.spill_to or tempfile.gettempdir()} "
-                f"cannot hold the rest: {error.strerror or error}.\n"
-                "Name a folder with more room in --spill-to, or allow more memory with --memory."
-            ) from None
+        return map(self._file.read, self._parcels.get((bucket, section), ()))

@@ -1,22 +1,17 @@
 """Runs a job on every batch of a study."""
 
-from collections import deque
-from collections.abc import Callable, Collection, Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass
-from typing import TypeVar
 
 import numpy as np
 import polars as pl
 
 from persontime.cohort.batch import Batch, Job
-from persontime.cohort.loading.partition import Partition, RawBatch
+from persontime.cohort.loading.partition import Partition, RawBatch, Tables
 from persontime.cohort.plan import Plan
 from persontime.cohort.resources import Resources
 from persontime.cohort.tallies import Tallies, Tally
-
-T = TypeVar("T")
-R = TypeVar("R")
+from persontime.threads import in_threads
 
 FAULTS, LINKS = "faults", "links"
 
@@ -31,7 +26,7 @@ class Unchecked:
         return self.job(batch)
 
 
-def new_partition(tables: dict[str, pl.DataFrame], own_tables: Collection[str], resources: Resources) -> Partition:
+def new_partition(tables: Tables, own_tables: Collection[str], resources: Resources) -> Partition:
     """A partition that divides its records in threads."""
     _keep_freed_memory()
     return Partition(tables, own_tables, lambda work, items: in_threads(work, items, resources.workers))
@@ -56,21 +51,3 @@ def sweep_partition(partition: Partition, plan: Plan, job: Job, resources: Resou
 def _keep_freed_memory() -> None:
     """Once glibc has freed one large block, it keeps smaller ones for reuse rather than faulting in new pages."""
     np.empty(31 << 20, np.uint8)
-
-
-def in_threads(work: Callable[[T], R], items: Iterable[T], threads: int) -> Iterator[R]:
-    """Like `map`, but only a few results are held at a time."""
-    if threads == 1:
-        yield from map(work, items)
-        return
-    pool = ThreadPoolExecutor(threads)
-    waiting: deque[Future[R]] = deque()
-    try:
-        for item in items:
-            waiting.append(pool.submit(work, item))
-            if len(waiting) > 2 * threads:
-                yield waiting.popleft().result()
-        while waiting:
-            yield waiting.popleft().result()
-    finally:
-        pool.shutdown(cancel_futures=True)

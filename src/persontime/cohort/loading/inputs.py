@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
 
@@ -36,6 +36,8 @@ class Input:
     source: Records
     table: SourceTable
     fields: Mapping[str, Field]
+    # The ids of the only persons who are wanted, if not all are.
+    only: tuple[str, ...] | None = None
 
     @cached_property
     def rows(self) -> pl.LazyFrame:
@@ -48,6 +50,8 @@ class Input:
             rows = rows.filter(own).drop(FOR_EACH, f"{FOR_EACH}.unreadable", strict=False)
         else:
             rows = self.table.rows(self.source, self.section, self.fields)
+        if self.only is not None:
+            rows = rows.filter(_is_among(self.only, rows.collect_schema()))
         moments = [name for key in ("at", "start") for name in fields_of(key, self.fields)]
         present = [name for name in rows.collect_schema() if name.removesuffix(".unreadable") in moments]
         return rows.filter(pl.any_horizontal(pl.col(present).is_not_null())) if present else rows
@@ -101,6 +105,12 @@ class Inputs:
                 records[section] = Input(section, source, shared, own_id | own)
         return cls(Input(PERSONS, design.persons, table, fields), records, covariates.reads)
 
+    def of_persons(self, ids: Iterable[str]) -> Self:
+        """The inputs without the rows of any others."""
+        only = tuple(ids)
+        records = {section: replace(read, only=only) for section, read in self.records.items()}
+        return replace(self, persons=replace(self.persons, only=only), records=records)
+
     @property
     def own_tables(self) -> frozenset[str]:
         """The sections whose records have a table of their own, and so find their persons by id."""
@@ -135,6 +145,15 @@ class Inputs:
 
     def __getitem__(self, section: str) -> Input:
         return self.persons if section == PERSONS else self.records[section]
+
+
+def _is_among(ids: Iterable[str], schema: pl.Schema) -> pl.Expr:
+    """Without ids, a person is known by their row, from 1."""
+    texts = pl.Series(list(ids), dtype=pl.String)
+    if "id" in schema and not schema["id"].is_integer():
+        return pl.col("id").cast(pl.String).is_in(texts.implode())
+    number = pl.col("id") if "id" in schema else pl.col("row").cast(pl.Int64) + 1
+    return number.is_in(texts.cast(pl.Int64, strict=False).drop_nulls().implode())
 
 
 def _id_column(source: Records, persons_id: str | None, section: str) -> str:

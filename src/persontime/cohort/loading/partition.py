@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
@@ -16,6 +16,7 @@ from persontime.cohort.loading.members import Members, runs
 from persontime.cohort.tallies import PERSON
 from persontime.engine.arrays import Ints, zeros
 from persontime.engine.ordering import order_by_group
+from persontime.sources.spool import narrow
 
 BATCH_PERSONS = 1 << 18
 # Persons with many records each make smaller batches, to bound a thread's memory.
@@ -48,12 +49,25 @@ class RawBatch:
         return RawBatch(self.persons[person], np.flatnonzero(np.isin(person, self.repeated)), records, members)
 
 
+class Arriving(NamedTuple):
+    """At most so many rows, which are divided as they come, so that they are never held twice."""
+
+    height: int
+    schema: pl.Schema
+    chunks: Iterable[pl.DataFrame]
+
+
+Tables = dict[str, pl.DataFrame | Arriving]
+
+
 class Partition:
     """Persons held in memory with all their records: a whole study, a bucket from disk, or a part of a cluster's."""
 
-    def __init__(self, tables: dict[str, pl.DataFrame], own_tables: Collection[str], mapper: Mapper) -> None:
+    def __init__(self, tables: Tables, own_tables: Collection[str], mapper: Mapper) -> None:
         """Takes the rows out of `tables`, by section, so that each is freed once it is divided."""
-        self._persons = tables.pop(PERSONS)
+        persons = tables.pop(PERSONS)
+        assert isinstance(persons, pl.DataFrame)
+        self._persons, self._schemas = persons, dict[str, pl.Schema]()
         each = sum(rows.height for rows in tables.values()) / max(self._persons.height, 1)
         self._persons_per_batch = max(min(BATCH_PERSONS, int(_BATCH_RECORDS / max(each, 1))), 1)
         # At least one, so that even nobody has tallies.
@@ -73,27 +87,25 @@ class Partition:
 
     def _batch(self, batch: int) -> RawBatch:
         start, size = batch * self._persons_per_batch, self._persons_per_batch
-        records = {section: pl.concat(batches[batch]) for section, batches in self._divided.items()}
+        records = {section: _joined(parts[batch], self._schemas[section]) for section, parts in self._divided.items()}
         repeated = self._repeated[(self._repeated >= start) & (self._repeated < start + size)] - start
         return RawBatch(self._persons.slice(start, size), repeated, records)
 
-    def _add(self, section: str, rows: pl.DataFrame, own_table: bool, mapper: Mapper) -> None:
+    def _add(self, section: str, rows: pl.DataFrame | Arriving, own_table: bool, mapper: Mapper) -> None:
         """Divides a section's rows. Those that come from the persons table are found by their row."""
         key = "id" if own_table else "row"
-        find = self._index(rows[key].dtype).find if own_table else self._find_rows
-        chunks = [rows.slice(start, _CHUNK_ROWS) for start in range(0, max(rows.height, 1), _CHUNK_ROWS)]
-        divided = list(mapper(partial(self._divide, find, key), chunks))
-        self._divided[section] = [
-            [batch for batch in batches if batch is not None] or [self._none(rows)]
-            for batches in zip(*divided, strict=True)
-        ]
+        find = self._index(rows.schema[key]).find if own_table else self._find_rows
+        self._schemas[section] = pl.Schema({**{k: v for k, v in rows.schema.items() if k != "id"}, PERSON: pl.Int32()})
+        batches = self._divided[section] = [list[pl.DataFrame]() for _ in range(self._count)]
+        found = unknown = 0
+        chunks = rows.chunks if isinstance(rows, Arriving) else rows.iter_slices(_CHUNK_ROWS)
+        for divided, edges in mapper(partial(self._divide, find, key), chunks):
+            for batch in np.flatnonzero(np.diff(edges)).tolist():
+                batches[batch].append(divided.slice(edges[batch], edges[batch + 1] - edges[batch]))
+            unknown += _records_in(divided.slice(0, edges[0]))
+            found += _records_in(divided.slice(edges[0]))
         if own_table:
-            found = sum(_records_in(batch) for batches in self._divided[section] for batch in batches)
-            self.linked[section] = found, _records_in(rows) - found
-
-    @staticmethod
-    def _none(rows: pl.DataFrame) -> pl.DataFrame:
-        return rows.clear().hstack([pl.Series(PERSON, [], pl.Int32)]).drop("id", strict=False)
+            self.linked[section] = found, unknown
 
     @cached_property
     def _by_id(self) -> IdIndex:
@@ -114,21 +126,25 @@ class Partition:
     def _index(self, ids: pl.DataType) -> IdIndex:
         return self._by_text if self._persons["id"].dtype.is_integer() and not ids.is_integer() else self._by_id
 
-    def _divide(self, find: Callable[[pl.Series], Ints], key: str, rows: pl.DataFrame) -> list[pl.DataFrame | None]:
+    def _divide(
+        self, find: Callable[[pl.Series], Ints], key: str, rows: pl.DataFrame
+    ) -> tuple[pl.DataFrame, list[int]]:
+        """The rows in order of batch, and where each batch begins. Those of unknown persons come before the first."""
         position = find(rows[key])
         # Compiled kernels index by person without checking bounds.
         assert position.max(initial=-1) < self._persons.height
         batch = position // self._persons_per_batch
         person = pl.Series(PERSON, (position - batch * self._persons_per_batch).astype(np.int32))
-        rows = pl.DataFrame([*(column for column in rows if column.name != "id"), person])
-        # Unknown persons are in batch -1, which sorts first and is left out.
+        rows = pl.DataFrame([*(narrow(column) for column in rows if column.name != "id"), person])
         if (batch[1:] >= batch[:-1]).all():
-            edges = np.searchsorted(batch, np.arange(self._count + 1))
-        else:
-            order, offsets = order_by_group(batch + 1, self._count + 1)
-            rows, edges = rows.rechunk()[pl.Series(order.astype(np.uint32))], offsets[1:]
-        sizes = zip(edges[:-1].tolist(), np.diff(edges).tolist(), strict=True)
-        return [rows.slice(start, size) if size else None for start, size in sizes]
+            return rows, np.searchsorted(batch, np.arange(self._count + 1)).tolist()
+        order, offsets = order_by_group(batch + 1, self._count + 1)
+        return rows.rechunk()[pl.Series(order.astype(np.uint32))], offsets[1:].tolist()
+
+
+def _joined(parts: list[pl.DataFrame], schema: pl.Schema) -> pl.DataFrame:
+    rows = pl.concat(parts, how="vertical_relaxed", rechunk=True) if parts else pl.DataFrame(schema=schema)
+    return pl.DataFrame([column.cast(schema[column.name]) for column in rows])
 
 
 def _records_in(rows: pl.DataFrame) -> int:

@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from pathlib import Path, PurePath
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import polars as pl
@@ -14,12 +15,15 @@ import polars as pl
 from persontime.errors import StudyError
 from persontime.sources.extras import from_extra
 from persontime.sources.failures import first_line
+from persontime.sources.formats.frames import arrow_batches
 from persontime.sources.names import quoted
+from persontime.sources.spool import Spool
 
 BATCH_ROWS = 100_000
 # PostgreSQL's NUMERIC, which can have more digits than any type of Arrow.
 NUMERIC = pl.Decimal(1, 1)
 _CONNECT_SECONDS = 20
+_LEAST_DUCKDB_MEGABYTES = 256
 # The driver's own words can quote the address, so only these are passed on.
 _REFUSALS = (
     "password authentication failed",
@@ -87,7 +91,7 @@ def _series(name: str, values: tuple[Any, ...]) -> pl.Series:
 
 
 @contextmanager
-def duckdb(path: Path, name: str, zone: str | None, *, own_views: bool) -> Iterator[Connection]:
+def duckdb(path: Path, name: str, zone: str | None, spool: Spool, *, own_views: bool) -> Iterator[Connection]:
     """A DuckDB file. Only its own views may read other files: a study's query may not."""
     driver = _driver("duckdb", name)
 
@@ -97,7 +101,7 @@ def duckdb(path: Path, name: str, zone: str | None, *, own_views: bool) -> Itera
         return database.sql(sql)
 
     def batches(sql: str) -> Iterator[pl.DataFrame]:
-        for batch in _arrow_batches(relation(sql).to_arrow_reader(BATCH_ROWS)):
+        for batch in arrow_batches(relation(sql).to_arrow_reader(BATCH_ROWS)):
             yield batch.with_columns(pl.selectors.datetime(time_zone="*").dt.convert_time_zone("UTC"))
 
     def columns(sql: str) -> list[tuple[str, pl.DataType | None]]:
@@ -109,7 +113,12 @@ def duckdb(path: Path, name: str, zone: str | None, *, own_views: bool) -> Itera
         "SELECT table_schema = current_schema(), table_catalog, table_schema, table_name FROM information_schema.tables"
     )
     try:
-        with driver.connect(str(path), read_only=True, config=settings) as database:
+        with (
+            TemporaryDirectory(dir=spool.folder) as scratch,
+            driver.connect(str(path), read_only=True, config=settings | {"temp_directory": scratch}) as database,
+        ):
+            # By default it keeps what it has read, in most of the machine's memory.
+            database.execute(f"SET memory_limit = '{max(2 * spool.allowance >> 20, _LEAST_DUCKDB_MEGABYTES)}MiB'")
             database.execute("SET enable_progress_bar = false")
             # By default it is the zone of this machine.
             database.execute(f"SET TimeZone = {quoted(zone or 'UTC')}")
@@ -130,11 +139,6 @@ def _type_of(field: Any) -> pl.DataType:
     return pl.DataFrame(pa.schema([field]).empty_table()).dtypes[0]
 
 
-def _arrow_batches(reader: Any) -> Iterator[pl.DataFrame]:
-    yield pl.DataFrame(reader.schema.empty_table())
-    yield from map(pl.DataFrame, reader)
-
-
 @contextmanager
 def postgresql(database: str, name: str, section: str, zone: str | None) -> Iterator[Connection]:
     """A PostgreSQL server, in a read-only transaction."""
@@ -143,7 +147,7 @@ def postgresql(database: str, name: str, section: str, zone: str | None) -> Iter
 
     def batches(sql: str) -> Iterator[pl.DataFrame]:
         cursor.execute(sql)
-        yield from _arrow_batches(cursor.fetch_record_batch())
+        yield from arrow_batches(cursor.fetch_record_batch())
         # An answer now proves that the connection outlived the last row.
         cursor.execute("SELECT 1")
         cursor.fetchall()

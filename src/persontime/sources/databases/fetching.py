@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping
 from contextlib import AbstractContextManager
 from itertools import count
 from pathlib import Path
+from typing import Any
 
 import polars as pl
 
@@ -14,6 +15,7 @@ from persontime.sources.databases.connections import NUMERIC, Connection
 from persontime.sources.formats.files import format_of
 from persontime.sources.names import matching, quoted
 from persontime.sources.scan import Scan
+from persontime.sources.spool import Spool
 from persontime.study.source import Location
 
 Schema = Mapping[str, pl.DataType | None]
@@ -22,14 +24,14 @@ Prefilter = Callable[[Schema], str | None]
 
 
 def connect(
-    path: Path | None, name: str, location: Location, section: str, zone: str | None = None
+    path: Path | None, name: str, location: Location, section: str, zone: str | None = None, spool: Spool | None = None
 ) -> AbstractContextManager[Connection]:
     """A connection to the database in a file or, without one, at the location's address."""
     if path is None:
         return connections.postgresql(location.database or "", name, section, zone)
     if format_of(path) == "sqlite":
         return connections.sqlite(path, name)
-    return connections.duckdb(path, name, zone, own_views=location.query is None)
+    return connections.duckdb(path, name, zone, spool or Spool(), own_views=location.query is None)
 
 
 def tables_of(connection: Connection) -> dict[str, str]:
@@ -49,13 +51,14 @@ def scan_database(
     needed: Callable[[str], bool],
     prefilter: Prefilter | None,
     zone: str | None,
+    spool: Spool,
 ) -> Scan:
     """The needed columns of the rows that pass the prefilter. The exact condition is applied afterward."""
     database = location.file.as_posix() if location.file else location.database or ""
     name = f"{database}, " + (
         f"query of [{section}]" if location.query else f"table {location.table}" if location.table else "its table"
     )
-    with connect(path, name, location, section, zone) as connection:
+    with connect(path, name, location, section, zone, spool) as connection:
         query = (location.query or "").strip().rstrip(";")
         query = query or f"SELECT * FROM {_table(connection, database, location, section)}"
         schema, repeats = _named_apart(connection.columns(query))
@@ -64,13 +67,13 @@ def scan_database(
         names = ", ".join(quoted(column, '"') for column in schema)
         source = f'(WITH "§"({names}) AS ({query}\n) SELECT * FROM "§")' if repeats else f"({query}\n)"
         sql = f"SELECT {', '.join(_fetched(column, schema[column]) for column in columns)} FROM {source} AS source"
-        rows = pl.concat(connection.batches(f"{sql} WHERE {test}" if test else sql), how="vertical_relaxed")
-    rows = pl.DataFrame(_restored(column, schema[column.name]) for column in rows)
+        rows, size = spool.table(connection.batches(f"{sql} WHERE {test}" if test else sql))
+    rows = rows.with_columns(_restored(rows, column, schema[column]) for column in columns)
     unfetched = [column for column in schema if column not in columns]
-    scan = Scan(name, rows, int(rows.estimated_size()), untyped=None in schema.values(), unfetched=unfetched)
-    scan.facts = {"rows": rows.height, "fetched": columns}
+    scan = Scan(name, rows, size, untyped=None in schema.values(), unfetched=unfetched)
+    scan.facts = {"rows": _ask(rows, pl.len()), "fetched": columns}
     for repeat, first in repeats.items():
-        if repeat in columns and not rows[repeat].equals(rows[first]):
+        if repeat in columns and _differ(rows, repeat, first):
             cause = f'has several columns "{first}" with different values, and the name means the first'
             scan.notes.append(Note.of("reading", f"{name} {cause}. Name them apart with AS.", warning=True))
     return scan
@@ -114,15 +117,27 @@ def _fetched(column: str, dtype: pl.DataType | None) -> str:
     return name
 
 
-def _restored(column: pl.Series, dtype: pl.DataType | None) -> pl.Series:
+def _restored(rows: pl.DataFrame | pl.LazyFrame, name: str, dtype: pl.DataType | None) -> pl.Expr:
     """A column that had to be fetched as another type, in its own."""
+    column = pl.selectors.by_name(name).as_expr()
     if dtype == pl.Duration:
         return column.cast(pl.Duration("us"))
     if dtype != NUMERIC:
         return column
     whole = column.str.replace(r"\.0*$", "")
-    if not whole.str.contains("^-?[0-9]+$").all():
+    if not _ask(rows, whole.str.contains("^-?[0-9]+$").all()):
         return column.cast(pl.Float64, strict=False)
     # Longer numbers are ids, whose every digit counts.
     integers = whole.cast(pl.Int64, strict=False)
-    return integers if integers.count() == whole.count() else whole
+    return integers if _ask(rows, integers.count() == whole.count()) else whole
+
+
+def _differ(rows: pl.DataFrame | pl.LazyFrame, one: str, other: str) -> bool:
+    types, a, b = rows.collect_schema(), pl.col(one), pl.col(other)
+    if types[one] != types[other] and not (types[one].is_numeric() and types[other].is_numeric()):
+        a, b = a.cast(pl.String), b.cast(pl.String)
+    return bool(_ask(rows, a.ne_missing(b).any()))
+
+
+def _ask(rows: pl.DataFrame | pl.LazyFrame, question: pl.Expr) -> Any:
+    return rows.lazy().select(question).collect(engine="streaming").item()

@@ -16,7 +16,6 @@ _HIDDEN_ROWS = re.compile(r"Rows with (zero|suppressed) \w+ are hidden")
 _DIMENSIONS = re.compile(r"(\w+(?:,\w+)*)\\(?:time|time_period|geo)", re.IGNORECASE)
 _AGE_CODE = "^Y_((LT|GE)[0-9]+|OPEN)$"
 _FLAGGED = r"^\s*(-?[0-9][0-9.,]*|:) +(?:[bcdefimnprsuz]{1,4}(?:@[A-Z])?|@[A-Z])\s*$"
-_ROWS_SAMPLED = 1000
 
 
 def without_wonder_totals(scan: Scan, footer: Sequence[Row], section: str, *, keep: bool) -> Scan:
@@ -28,6 +27,7 @@ def without_wonder_totals(scan: Scan, footer: Sequence[Row], section: str, *, ke
         cause = f"its notes say that rows with {' or '.join(hidden)} counts are hidden, so sums lack their populations"
         advice = 'Export it again with "Show Zero Values" and "Show Suppressed Values".'
         scan.notes.append(Note.of("reading", f"{scan.name}: {cause}. {advice}", warning=True))
+    scan = scan.as_written()
     rows = scan.rows.lazy().collect()
     kept = rows.select(pl.arg_where(pl.col("Notes").cast(pl.String).str.strip_chars().ne_missing("Total"))).to_series()
     if keep or len(kept) == rows.height:
@@ -44,6 +44,7 @@ def without_eurostat_flags(scan: Scan) -> Scan:
     joined = _DIMENSIONS.fullmatch(first) if schema[first] == pl.String else None
     if not joined and not _has_age_codes(scan):
         return scan
+    scan = scan.as_written()
     rows = scan.rows.lazy().collect()
     if joined:
         names, parts = joined[1].split(","), rows[first].str.split(",")
@@ -59,6 +60,4 @@ def without_eurostat_flags(scan: Scan) -> Scan:
 
 def _has_age_codes(scan: Scan) -> bool:
     ages = [name for name in scan.rows.collect_schema() if name.lower() == "age"]
-    if not ages or not isinstance(scan.rows, pl.DataFrame):
-        return False
-    return scan.rows[ages[0]].head(_ROWS_SAMPLED).cast(pl.String).str.contains(_AGE_CODE).any()
+    return bool(ages) and scan.head()[ages[0]].cast(pl.String).str.contains(_AGE_CODE).any()

@@ -2,12 +2,15 @@
 
 import re
 from collections import Counter
+from itertools import starmap
 
 import polars as pl
 
 from persontime.errors import StudyError
 from persontime.sources.formats.layout import ROWS_SEARCHED
+from persontime.sources.formats.lines import Lines, TextFile, line_finder, marking_the_last
 from persontime.sources.scan import Scan
+from persontime.sources.spool import Spool
 from persontime.study.source import Location
 
 # Where the columns are two spaces apart, a value may have a space in it.
@@ -52,30 +55,36 @@ def _usual_width(text: bytes) -> tuple[int, int]:
     return max(((count, width) for width, count in widths.items()), default=(0, 0))
 
 
-def scan_positions(data: bytes, name: str, location: Location, section: str) -> Scan:
-    """The columns of UTF-8 text at the positions that the study gives."""
-    text = pl.col("text")
-    lines = pl.read_lines(data, name="text").with_row_index("line", 1).slice(location.header_line or 0)
-    lines = lines.filter(text.str.strip_chars() != "")
-    lines = lines.head(max(lines.height - (location.footer_lines or 0), 0))
-    longest = lines.select(text.str.len_chars().max()).item()
+def scan_positions(file: TextFile, location: Location, section: str, spool: Spool) -> Scan:
+    """The columns of a file at the positions that the study gives."""
+    text, name, heights, lengths = pl.col("text"), file.name, [], []
+    reach = max(last for _, last in location.positions.values())
+
+    def numbered(run: Lines) -> pl.DataFrame:
+        lines = pl.read_lines(run.text, name="text").with_row_index("line", run.first)
+        return lines.filter(pl.col("line") > (location.header_line or 0), text.str.strip_chars() != "")
+
+    def rows(run: Lines, is_last: bool) -> pl.DataFrame:
+        lines = numbered(run)
+        lines = lines.head(max(lines.height - (location.footer_lines or 0) * is_last, 0))
+        if len(tabbed := lines.filter(text.str.slice(0, reach).str.contains("\t", literal=True))["line"]):
+            raise StudyError(
+                f"{name}, line {tabbed[0]} has a tab, so its positions are unknown. Replace the tabs with spaces or, "
+                f"if they separate the columns, use header_line = 0 in place of positions under [{section}]."
+            )
+        heights.append(lines.height)
+        lengths.append(lines.select(text.str.len_chars().max()).item() or 0)
+        return lines.select(
+            text.str.slice(first - 1, last - first + 1).str.strip_chars().replace("", None).alias(column)
+            for column, (first, last) in location.positions.items()
+        )
+
+    table, size = spool.table(starmap(rows, marking_the_last(file.runs())))
     for column, (first, _) in location.positions.items():
-        if longest is not None and first > longest:
+        if first > max(lengths) > 0:
             raise StudyError(
                 f"[{section}] positions.{column}: it begins at {first}, but the longest line of {name} has "
-                f"{longest} characters. Check the file's layout."
+                f"{max(lengths)} characters. Check the file's layout."
             )
-    last = max(last for _, last in location.positions.values())
-    if len(tabbed := lines.filter(text.str.slice(0, last).str.contains("\t", literal=True))["line"]):
-        raise StudyError(
-            f"{name}, line {tabbed[0]} has a tab, so its positions are unknown. Replace the tabs with spaces or, if "
-            f"they separate the columns, use header_line = 0 in place of positions under [{section}]."
-        )
-    rows = lines.select(
-        text.str.slice(first - 1, last - first + 1).str.strip_chars().replace("", None).alias(column)
-        for column, (first, last) in location.positions.items()
-    )
-    numbers = lines["line"]
-    return Scan(
-        name, rows, int(rows.estimated_size()), untyped=True, locator=lambda row: f"{name}, line {numbers[row]}"
-    )
+    locate = line_finder(name, heights, file.runs, lambda run: numbered(run)["line"])
+    return Scan(name, table, size, untyped=True, locator=locate)

@@ -7,7 +7,6 @@ from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import islice
-from mmap import mmap
 
 from persontime.errors import StudyError
 from persontime.sources.formats.aligned import gap_of
@@ -21,20 +20,17 @@ from persontime.sources.formats.layout import (
     is_underline,
 )
 from persontime.sources.formats.limits import check_columns
+from persontime.sources.formats.lines import EDGE, Lines, edge_of
 from persontime.study.source import Location
-
-EDGE = 2**18
-"""How many bytes at each end of a file are looked at, unless its lines are long."""
 
 _DELIMITERS = ",;\t|"
 _HINT = re.compile(rb'(?:\xef\xbb\xbf)?"?sep=([,;\t|])"?\r?\n')
-_FEWEST_LINES, _WIDEST_EDGE = 4, 2**24
 _LONGEST_FIELD = 2**31 - 1
 
 
 @dataclass(frozen=True)
 class Dialect:
-    """The delimiter, the header, and what stands below the table."""
+    """The delimiter and the header."""
 
     delimiter: str
     header: list[str]
@@ -42,8 +38,6 @@ class Dialect:
     header_line: int
     lines_above: int
     """The lines before the first row of data."""
-    footer: list[list[str]]
-    footer_bytes: int
 
 
 def split(data: bytes, delimiter: str) -> Iterator[tuple[int, list[str]]]:
@@ -54,21 +48,12 @@ def split(data: bytes, delimiter: str) -> Iterator[tuple[int, list[str]]]:
     return ((reader.line_num, cells) for cells in reader)
 
 
-def records(data: bytes, dialect: Dialect) -> Iterator[tuple[int, list[str]]]:
-    """Each record below the header with the number of its first line."""
+def records(lines: Lines, dialect: Dialect) -> Iterator[tuple[int, list[str]]]:
+    """Each record with the number of its first line."""
     before = 0
-    for line, cells in split(data, dialect.delimiter):
-        if line > dialect.lines_above:
-            yield before + 1, cells
+    for line, cells in split(lines.text, dialect.delimiter):
+        yield lines.first + before, cells
         before = line
-
-
-def edge_of(text: bytes | mmap) -> int:
-    """How many bytes at each end of a text to look at, so that they hold some whole lines."""
-    edge = EDGE
-    while edge < min(len(text), _WIDEST_EDGE) and max(map(text[:edge].count, b"\n\r")) < _FEWEST_LINES:
-        edge *= 2
-    return edge
 
 
 def _above_notes(start: bytes) -> bytes:
@@ -97,8 +82,8 @@ def gap_between_columns(start: bytes, location: Location) -> bytes | None:
     return None if location.delimiter or _HINT.match(start) else gap_of(start, _delimiter(start)[1])
 
 
-def dialect_of(start: bytes, end: bytes, size: int, name: str, location: Location) -> Dialect:
-    """The dialect of a UTF-8 file of this size, with these first and last bytes."""
+def dialect_of(start: bytes, name: str, location: Location) -> Dialect:
+    """The dialect of a UTF-8 file with these first bytes."""
     hint, start = _HINT.match(start), _above_notes(start)
     delimiter = location.delimiter or (hint[1].decode() if hint else _delimiter(start)[0])
     top = []
@@ -112,16 +97,20 @@ def dialect_of(start: bytes, end: bytes, size: int, name: str, location: Locatio
         header, header_line, above = [""] * len(top[first][1]), 0, top[first - 1][0] if first else int(bool(hint))
     else:
         header, header_line, above = _header(top, start, name, location)
-    lines = end.splitlines(keepends=True)[above if size <= len(end) else 1 :][
-        -NOTES_SEARCHED - (location.footer_lines or 0) :
-    ]
-    last = [next(split(line, delimiter), (0, []))[1] for line in lines]
-    kept = len(last) - footer_length(last, len(header), location.footer_lines)
+    return Dialect(delimiter, header, column_names(header, name, location), header_line, above)
+
+
+def without_footer(body: Lines, dialect: Dialect, location: Location) -> tuple[Lines, list[list[str]]]:
+    """The last rows of a table, and the cells of the lines that stand below it."""
+    edge = edge_of(body.text)
+    lines = body.text[-edge:].splitlines(keepends=True)[len(body.text) > edge :]
+    lines = lines[-NOTES_SEARCHED - (location.footer_lines or 0) :]
+    last = [next(split(line, dialect.delimiter), (0, []))[1] for line in lines]
+    kept = len(last) - footer_length(last, len(dialect.header), location.footer_lines)
     notes = any(filled(cells) == ["---"] for cells in last[kept:])
     if location.footer_lines is None and not notes and any(line.count(b'"') % 2 for line in lines[kept:]):
         kept = len(last)  # These are the last lines of a quoted value.
-    names = column_names(header, name, location)
-    return Dialect(delimiter, header, names, header_line, above, last[kept:], sum(map(len, lines[kept:])))
+    return Lines.of(body.text[: len(body.text) - sum(map(len, lines[kept:]))], body.first), last[kept:]
 
 
 def _header(

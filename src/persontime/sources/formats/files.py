@@ -3,6 +3,7 @@
 import glob
 from bisect import bisect_right
 from collections.abc import Callable
+from dataclasses import replace
 from itertools import accumulate
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -15,6 +16,7 @@ from persontime.sources.formats.packed import inner_name, unpack_to
 from persontime.sources.formats.text import scan_text
 from persontime.sources.names import folded
 from persontime.sources.scan import Scan
+from persontime.sources.spool import Spool, chunks_of
 from persontime.study.source import Location
 
 _SIGNATURES = {b"PAR1": "parquet", b"ARROW1": "arrow", b"SQLite format 3\0": "sqlite", b"\xd0\xcf\x11\xe0": "workbook"}
@@ -69,7 +71,12 @@ def format_of(path: Path) -> str:
 
 
 def scan_files(
-    paths: dict[str, Path], name: str, location: Location, section: str, needed: Callable[[str], bool] = bool
+    paths: dict[str, Path],
+    name: str,
+    location: Location,
+    section: str,
+    needed: Callable[[str], bool] = bool,
+    spool: Spool | None = None,
 ) -> Scan:
     """The table in one file, or in several with the same columns. `paths` has each under its name for messages."""
     files = list(paths.values())
@@ -78,24 +85,28 @@ def scan_files(
         _check_keys("parquet", name, location, section)
         if partitioned or len(files) == 1:
             return scan_parquet(files, name, partitioned=partitioned and [name] != list(paths))
-    scans = [_scan_file(path, each, location, section, needed) for each, path in paths.items()]
+    spool = spool or Spool()
+    scans = [_scan_file(path, each, location, section, needed, spool) for each, path in paths.items()]
     return scans[0] if len(scans) == 1 else _stacked(scans, name)
 
 
-def _scan_file(path: Path, name: str, location: Location, section: str, needed: Callable[[str], bool]) -> Scan:
+def _scan_file(
+    path: Path, name: str, location: Location, section: str, needed: Callable[[str], bool], spool: Spool
+) -> Scan:
     form = format_of(path)
     if form == "text" and (suffix := Path(inner_name(path, name)).suffix.lower()) in _SUFFIXES:
-        with TemporaryDirectory() as folder:
+        with TemporaryDirectory(dir=spool.folder) as folder:
             unpack_to(inner := Path(folder, f"table{suffix}"), path, name)
-            scan = _scan_file(inner, name, location, section, needed)
-            scan.rows = scan.rows.lazy().collect()
+            scan = _scan_file(inner, name, location, section, needed, spool)
+            if _SUFFIXES[suffix] in ("parquet", "arrow"):
+                scan.rows, _ = spool.table(chunks_of(scan.rows))
             return scan
     _check_keys(form, name, location, section)
     match form:
         case "parquet":
             return scan_parquet([path], name)
         case "arrow":
-            return scan_arrow(path, name)
+            return scan_arrow(path, name, spool)
         case "workbook":
             from persontime.sources.formats.sheets.workbook import scan_workbook
 
@@ -103,12 +114,12 @@ def _scan_file(path: Path, name: str, location: Location, section: str, needed: 
         case "statistical":
             from persontime.sources.formats.statistical import scan_statistical
 
-            return scan_statistical(path, name, location, section, needed)
+            return scan_statistical(path, name, location, section, needed, spool)
         case "r":
             from persontime.sources.formats.r_data import scan_r
 
             return scan_r(path, name, location, section)
-    return scan_text(path, name, location, section)
+    return scan_text(path, name, location, section, needed, spool)
 
 
 def _check_keys(form: str, name: str, location: Location, section: str) -> None:
@@ -126,6 +137,7 @@ def _check_keys(form: str, name: str, location: Location, section: str) -> None:
 def _stacked(scans: list[Scan], name: str) -> Scan:
     first = scans[0]
     names = {folded(column): column for column in first.rows.collect_schema()}
+    whole = [name for name in first.whole if all(name in scan.whole for scan in scans)]
     frames = []
     for scan in scans:
         own = {folded(column): column for column in scan.rows.collect_schema()}
@@ -137,7 +149,8 @@ def _stacked(scans: list[Scan], name: str) -> Scan:
         if (scan.labels, scan.periods) != (first.labels, first.periods):
             differing = "value labels" if scan.labels != first.labels else "date formats"
             raise StudyError(f"{first.name} and {scan.name} have different {differing}, so they cannot be read as one.")
-        frames.append(scan.rows.lazy().select(pl.col(own[key]).alias(column) for key, column in names.items()))
+        rows = replace(scan, whole=[name for name in scan.whole if name not in whole]).as_written().rows
+        frames.append(rows.lazy().select(pl.col(own[key]).alias(column) for key, column in names.items()))
 
     def locate(row: int) -> str:
         starts = [0, *accumulate(frame.select(pl.len()).collect().item() for frame in frames)]
@@ -158,6 +171,8 @@ def _stacked(scans: list[Scan], name: str) -> Scan:
         unusable={names[folded(column)]: cause for scan in scans for column, cause in scan.unusable.items()},
         merged={names[folded(column)]: cells for scan in scans for column, cells in scan.merged.items()},
         unfetched=first.unfetched,
+        only_needed=first.only_needed,
+        whole=whole,
         guessed={"files": {scan.name: scan.guessed for scan in scans}} if first.guessed else {},
         notes=[note for scan in scans for note in scan.notes],
     )

@@ -1,6 +1,7 @@
 """Reads tables that bring their own types: those in memory, and Parquet and Arrow files."""
 
 import re
+from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -10,7 +11,8 @@ import polars as pl
 from persontime.errors import StudyError
 from persontime.sources.failures import first_line
 from persontime.sources.formats.limits import check_columns
-from persontime.sources.scan import BYTES_A_CELL, Scan
+from persontime.sources.scan import Scan
+from persontime.sources.spool import BYTES_A_CELL, Spool
 
 _PARTITIONS = (
     ("0|-?[1-9][0-9]{0,17}", pl.Int64()),
@@ -27,7 +29,7 @@ _LAKES = {
 
 def scan_parquet(paths: list[Path], name: str, *, partitioned: bool = False) -> Scan:
     """A lazy scan of Parquet files. Folders such as `year=2020` become columns."""
-    _refuse_lake_tables(paths, name)
+    refuse_lake_tables(paths, name)
     stored = pl.read_parquet_schema(paths[0])
     # Nanoseconds end in 2262, so the 9999-12-31 of an INT96 timestamp needs a coarser unit.
     schema = {column: _in_microseconds(dtype) for column, dtype in stored.items()}
@@ -58,7 +60,8 @@ def _partition_types(paths: list[Path]) -> dict[str, pl.DataType]:
     }
 
 
-def _refuse_lake_tables(paths: list[Path], name: str) -> None:
+def refuse_lake_tables(paths: list[Path], name: str) -> None:
+    """Refuses Parquet files that only a log can read rightly."""
     for folder in {folder for path in paths for folder in path.absolute().parents}:
         for kind, (log, reader) in _LAKES.items():
             if any(folder.glob(log)):
@@ -69,12 +72,28 @@ def _refuse_lake_tables(paths: list[Path], name: str) -> None:
                 )
 
 
-def scan_arrow(path: Path, name: str) -> Scan:
+def scan_arrow(path: Path, name: str, spool: Spool) -> Scan:
     """An Arrow (Feather) file or stream."""
     with path.open("rb") as file:
         is_file = file.read(6) == b"ARROW1"
-    rows = pl.scan_ipc(path, glob=False) if is_file else pl.read_ipc_stream(path).lazy()
+    rows = pl.scan_ipc(path, glob=False) if is_file else spool.table(_batches_of_stream(path, name))[0].lazy()
     return _lazy(name, rows, rows.select(pl.len()).collect().item())
+
+
+def _batches_of_stream(path: Path, name: str) -> Iterator[pl.DataFrame]:
+    import pyarrow as pa
+
+    try:
+        with path.open("rb") as file, pa.ipc.open_stream(file) as stream:
+            yield from arrow_batches(stream)
+    except pa.ArrowException as error:
+        raise StudyError(f"{name} could not be read: {first_line(error)}. Check that it is complete.") from None
+
+
+def arrow_batches(reader: Any) -> Iterator[pl.DataFrame]:
+    """The batches of an Arrow reader, of which the first is empty."""
+    yield pl.DataFrame(reader.schema.empty_table())
+    yield from map(pl.DataFrame, reader)
 
 
 def _lazy(name: str, rows: pl.LazyFrame, height: int) -> Scan:

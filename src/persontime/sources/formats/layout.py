@@ -151,7 +151,9 @@ def refuse_repeated_names(scan: Scan, header: Row, location: Location) -> None:
             f"Name the one that you mean by its place: {' or '.join(columns)}."
         )
     if sharing:
-        scan.rows = scan.rows.with_columns(pl.lit(None, pl.String).alias(written) for written in sharing)
+        blanks = [pl.lit(None, pl.String).alias(written) for written in sharing]
+        scan.rows = scan.rows.with_columns(blanks)
+        scan.first_rows = None if scan.first_rows is None else scan.first_rows.with_columns(blanks)
 
 
 def _trimmed(header: Row) -> list[str]:

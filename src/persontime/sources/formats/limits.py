@@ -1,7 +1,5 @@
 """Limits on a file's shape. They lie well above real use, and stop a small file from filling the memory."""
 
-from mmap import mmap
-
 from persontime.errors import StudyError
 
 LONGEST_LINE = 10_000_000
@@ -11,12 +9,12 @@ MOST_SPARSE_CELLS, SPARSE = 5_000_000, 100
 """The most cells of a sheet in which fewer than one in `SPARSE` holds anything."""
 
 
-def check_lines(text: bytes | bytearray | mmap, name: str, start: int = 0) -> int:
+def check_lines(text: bytes | bytearray, name: str, start: int = 0, first_line: int = 1) -> int:
     """Refuses a line that is too long. Returns the place from which to go on when more text has come."""
     while len(text) - start > LONGEST_LINE:
         ends = (text.rfind(mark, start, start + LONGEST_LINE + 1) for mark in (b"\n", b"\r"))
         if (end := next((each for each in ends if each >= 0), None)) is None:
-            line = text[:start].count(b"\n") + 1
+            line = text[:start].count(b"\n") + first_line
             raise StudyError(
                 f"{name}, line {line} is longer than the limit of {LONGEST_LINE:,} bytes. "
                 "Check that the file is a table with a line for each row."

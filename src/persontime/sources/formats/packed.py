@@ -8,6 +8,7 @@ import shutil
 import zipfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from functools import partial
 from pathlib import Path, PurePosixPath
 from typing import Any
 
@@ -21,14 +22,9 @@ _OPENERS: dict[bytes, Any] = {
     b"\xfd7zXZ": lzma.open,
     **{b"BZh%d1AY" % level: bz2.open for level in range(1, 10)},
 }
-_CHUNK = 2**22
+BLOCK_BYTES = 2**22
 # What agencies pack with a table to describe it.
 _DESCRIPTION = re.compile(r"(?i)^__MACOSX|(^|/)(readme|licen[cs]e|\.)[^/]*$|\.(pdf|docx?|rtf|html?|md|do|dct|sas|sps)$")
-
-
-def is_packed(start: bytes) -> bool:
-    """Whether a file that begins so is compressed."""
-    return start.startswith((_ZIP, *_OPENERS))
 
 
 def inner_name(path: Path, name: str) -> str:
@@ -37,15 +33,19 @@ def inner_name(path: Path, name: str) -> str:
         return inner
 
 
+def blocks_of(path: Path, name: str) -> Iterator[bytes]:
+    """The content of a file, compressed or not."""
+    with _opened(path, name) as (stream, _):
+        yield from iter(partial(stream.read, BLOCK_BYTES), b"")
+
+
 def unpacked(path: Path, name: str) -> bytes:
-    """The content of a text file, compressed or not."""
+    """The whole content of a small text file."""
     text, checked = bytearray(), 0
-    with _opened(path, name) as (stream, inner):
-        while chunk := stream.read(_CHUNK):
-            text += chunk
-            checked = check_lines(text, name, checked)
-            if inner != path.name:
-                check_unpacked_size(len(text), name)
+    for block in blocks_of(path, name):
+        text += block
+        checked = check_lines(text, name, checked)
+        check_unpacked_size(len(text), name)
     return bytes(text)
 
 
@@ -73,8 +73,6 @@ def _opened(path: Path, name: str) -> Iterator[tuple[Any, str]]:
         raise
     except (lzma.LZMAError, zipfile.BadZipFile, ValueError, RuntimeError) as error:
         raise StudyError(f"{name} could not be unpacked: {first_line(error)}. Check that it is complete.") from None
-    except MemoryError:
-        raise StudyError(f"{name} does not fit in the memory. Save it as Parquet or as plain UTF-8 text.") from None
 
 
 def _only_member(archive: zipfile.ZipFile, name: str) -> str:

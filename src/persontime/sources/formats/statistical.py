@@ -1,9 +1,10 @@
 """Reads Stata, SAS and SPSS files, with their dates and value labels."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from datetime import datetime
+from itertools import count
 from pathlib import Path
 from typing import Any
 
@@ -13,11 +14,14 @@ import pyreadstat
 from persontime.errors import StudyError
 from persontime.sources.failures import first_line
 from persontime.sources.scan import Scan
+from persontime.sources.spool import Spool
 from persontime.study.source import Location
 
 _SAS_ZERO, _SPSS_ZERO = datetime(1960, 1, 1), datetime(1582, 10, 14)
 _DAY = 86_400_000
 _TRANSPORT_RECORD = 80
+# Each is a Python object at first.
+_CELLS_AT_ONCE = 10_000_000
 # A date is a number with a display format: its pattern, the moment that 0 means, and the milliseconds in 1.
 _STATA = ((r"%-?t?d.*", _SAS_ZERO, _DAY), (r"%-?t[cC].*", _SAS_ZERO, 1))
 _STATA_PERIODS = {"w": "week", "m": "month", "q": "quarter", "h": "half-year", "y": "year"}
@@ -49,7 +53,9 @@ _FORMATS = {
 }
 
 
-def scan_statistical(path: Path, name: str, location: Location, section: str, needed: Callable[[str], bool]) -> Scan:
+def scan_statistical(
+    path: Path, name: str, location: Location, section: str, needed: Callable[[str], bool], spool: Spool
+) -> Scan:
     """The needed columns of a file."""
     function, date_formats = _FORMATS[path.suffix.lower()]
     options = {"encoding": location.encoding} if location.encoding and function != "read_por" else {}
@@ -57,24 +63,36 @@ def scan_statistical(path: Path, name: str, location: Location, section: str, ne
     def read(**more: Any) -> Any:
         return getattr(pyreadstat, function)(str(path), output_format="polars", **options, **more)
 
+    def chunks(columns: list[str]) -> Iterator[pl.DataFrame]:
+        most = max(_CELLS_AT_ONCE // max(len(columns), 1), 1)
+        for offset in count(0, most):
+            rows, own = read(usecols=columns, disable_datetime_conversion=True, row_offset=offset, row_limit=most)
+            described.append(own)
+            yield rows
+            if rows.height < most:
+                return
+
+    described: list[Any] = []
     if function == "read_xport" and path.stat().st_size % _TRANSPORT_RECORD:
         raise StudyError(f"{name} could not be read: it ends in the middle of a record. Check that it is complete.")
     try:
         names = read(metadataonly=True)[1].column_names
-        rows, meta = read(usecols=[each for each in names if needed(each)] or None, disable_datetime_conversion=True)
+        rows, size = spool.table(chunks([each for each in names if needed(each)] or names))
+        meta = described[0]
         labels = _catalog_labels(path, meta) if function == "read_sas7bdat" else meta.variable_value_labels
     except (pyreadstat.ReadstatError, pyreadstat.PyreadstatError, UnicodeError) as error:
         raise StudyError(
             f"{name} could not be read: {first_line(error)}. Check that it is complete. "
             f'If the trouble is its text, add encoding = "cp1252" or the like under [{section}].'
         ) from None
-    unfetched = [each for each in names if each not in rows.columns]
-    scan = Scan(name, rows, int(rows.estimated_size()), labels=labels, unfetched=unfetched)
+    schema = rows.collect_schema()
+    unfetched = [each for each in names if each not in schema]
+    scan = Scan(name, rows, size, labels=labels, unfetched=unfetched, only_needed=True)
     scan.column_labels = {column: label for column, label in meta.column_names_to_labels.items() if label}
-    for column in [each for each, dtype in rows.schema.items() if dtype.is_numeric()]:
+    for column in [each for each, dtype in schema.items() if dtype.is_numeric()]:
         form = meta.original_variable_types.get(column) or ""
         rows = rows.with_columns(_by_display_format(pl.col(column), form, date_formats).alias(column))
-        if rows[column].dtype.is_float() and meta.readstat_variable_types[column] == "float":
+        if rows.collect_schema()[column].is_float() and meta.readstat_variable_types[column] == "float":
             rows = rows.with_columns(pl.col(column).cast(pl.Float32))
         if period := re.match("%-?t([wmqhy])", form):
             scan.periods[column] = _STATA_PERIODS[period[1]]

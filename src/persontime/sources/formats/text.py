@@ -1,214 +1,116 @@
-"""Reads delimited text. Numbers and ids stay text until a section says what they mean."""
+"""Reads a text file, once and in pieces. Numbers and ids stay text until a section says what they mean."""
 
-import re
-from collections.abc import Iterable
-from datetime import date
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
-from itertools import islice
-from mmap import ACCESS_READ, mmap
+from itertools import chain
 from pathlib import Path
 
+import numpy as np
 import polars as pl
 
-from persontime.errors import StudyError
+from persontime.engine.kernels.text import last_record_end
 from persontime.notes import Note
 from persontime.sources.formats.agencies import without_eurostat_flags, without_wonder_totals
 from persontime.sources.formats.aligned import scan_positions, tab_separated
-from persontime.sources.formats.dialect import EDGE, Dialect, dialect_of, edge_of, gap_between_columns, records
-from persontime.sources.formats.layout import filled, has_content, record_layout, refuse_repeated_names
-from persontime.sources.formats.limits import check_columns, check_lines
-from persontime.sources.formats.packed import is_packed, unpacked
-from persontime.sources.scan import Scan
-from persontime.study.decoding import marked_encoding, to_utf8
+from persontime.sources.formats.dialect import dialect_of, gap_between_columns, records, without_footer
+from persontime.sources.formats.layout import filled, record_layout, refuse_repeated_names
+from persontime.sources.formats.limits import LONGEST_LINE
+from persontime.sources.formats.lines import Lines, TextFile, edge_of, line_finder, marking_the_last
+from persontime.sources.formats.parsing import Parser, unclosed_quote
+from persontime.sources.scan import Scan, worth_keeping
+from persontime.sources.spool import Piece, Spool, estimated_bytes, table_of
 from persontime.study.source import Location
-
-LARGEST_HELD = 400 * 2**20
-"""A clean file above this many bytes stays on disk and is streamed."""
-
-_ISO_DATE = re.compile(r"[0-9]{4}-[0-9]{2}-[0-9]{2}")
-_ROWS_SAMPLED = 200
+from persontime.threads import in_threads
 
 
-def scan_text(path: Path, name: str, location: Location, section: str) -> Scan:
+def scan_text(
+    path: Path, name: str, location: Location, section: str, needed: Callable[[str], bool], spool: Spool
+) -> Scan:
     """The table in a text file."""
+    file = TextFile(path, name, location.encoding, section)
     if location.positions:
-        data, encoding = _content(path, name, location, section)
-        return _with_encoding(scan_positions(data, name, location, section), encoding, location, section)
-    size, gap = path.stat().st_size, None
-    if clean := _read_directly(path, size, name, location):
-        (rows, dialect), encoding = clean, "utf-8"
+        scan = file.decoder.settling(partial(scan_positions, file, location, section, spool))
     else:
-        data, encoding = _content(path, name, location, section)
-        if gap := gap_between_columns(data, location):
-            data = tab_separated(data, gap, titles=location.header_line is None)
-            location = location.model_copy(update={"delimiter": "\t"})
-        size, edge = len(data), edge_of(data)
-        dialect = dialect_of(data[:edge], data[-edge:], size, name, location)
-        body = data[: -dialect.footer_bytes] if dialect.footer_bytes else data
-        rows = _parsed(body, dialect, name, section)
-
-    def locate(row: int) -> str:
-        if size > LARGEST_HELD:
-            return f"{name}, row {row + 1} below the header"
-        found = records(_content(path, name, location, section)[0], dialect)
-        lines = (line for line, cells in found if filled(cells) or len(dialect.names) == 1)
-        return f"{name}, line {next(islice(lines, row, None), row + dialect.lines_above + 1)}"
-
-    scan = Scan(name, rows, size, untyped=True, decimal=None if dialect.delimiter == ";" else ".", locator=locate)
-    scan.guessed |= {"encoding": encoding, "delimiter": " " if gap else dialect.delimiter}
-    stated = location.footer_lines is not None
-    record_layout(scan, dialect.header_line, dialect.footer, section, stated=stated)
-    refuse_repeated_names(scan, dialect.header, location)
-    scan = without_eurostat_flags(without_wonder_totals(scan, dialect.footer, section, keep=stated))
-    return _with_encoding(scan, encoding, location, section)
-
-
-def _with_encoding(scan: Scan, encoding: str, location: Location, section: str) -> Scan:
-    scan.guessed["encoding"] = encoding
+        scan = file.decoder.settling(lambda: _Delimited(file, location, section).scan(needed, spool))
+    encoding = file.decoder.encoding
+    scan.guessed = {"encoding": encoding} | scan.guessed
     if location.encoding is None and not encoding.startswith("utf"):
         advice = f"If accented letters look wrong, set encoding under [{section}]."
         scan.notes.append(Note.of("reading", f"{scan.name} is not UTF-8, and was read as {encoding}. {advice}"))
     return scan
 
 
-def _read_directly(
-    path: Path, size: int, name: str, location: Location
-) -> tuple[pl.DataFrame | pl.LazyFrame, Dialect] | None:
-    """The rows of a clean file, which Polars reads from disk. None if the file needs cleaning in memory."""
-    if not size:
-        return None
-    with path.open("rb") as file, mmap(file.fileno(), 0, access=ACCESS_READ) as text:
-        if is_packed(text[:8]) or (marked_encoding(text[:EDGE]) or location.encoding or "utf-8") != "utf-8":
-            return None
-        if _has_odd_bytes(text[:EDGE]):
-            return None
-        check_lines(text, name)
-        edge = edge_of(text)
-        start, end = text[:edge], text[-edge:]
-    if gap_between_columns(start, location):
-        return None
-    dialect = dialect_of(start, end, size, name, location)
-    if end.endswith(b"\x1a") or any(map(filled, dialect.footer)) or (dialect.footer and len(dialect.names) == 1):
-        return None
-    sample = [cells for _, cells in islice(records(start, dialect), _ROWS_SAMPLED)]
-    dates = [] if location.date_format or location.missing else _date_columns(sample, dialect)
-    for typed in (dates, [])[not dates :]:
-        with path.open("rb") as file:
-            chunks = iter(partial(file.read, EDGE), b"")
-            rows = _checked(_lazy(path, dialect, typed), start, chunks, dialect, hold=size <= LARGEST_HELD)
-        if rows is not None:
-            return rows, dialect
-    return None
+class _Delimited:
+    """A file whose columns are set apart by a delimiter, or by spaces."""
 
+    def __init__(self, file: TextFile, location: Location, section: str) -> None:
+        self._file, self._section = file, section
+        runs = marking_the_last(file.runs())
+        first, alone = next(runs)
+        self._gap = gap_between_columns(first.text, location)
+        self._location = location.model_copy(update={"delimiter": "\t"}) if self._gap else location
+        start = self._with_tabs(first).text
+        self._dialect = dialect_of(start[: edge_of(start)], file.name, self._location)
+        self._footer: list[list[str]] = []
+        self._large = not alone
+        self._first_pass = self._bodies(chain([(first, alone)], runs))
 
-def _has_odd_bytes(text: bytes) -> bool:
-    return b"\0" in text or bool(re.search(rb"\r[^\n]", text))
+    def scan(self, needed: Callable[[str], bool], spool: Spool) -> Scan:
+        """Reads it."""
+        name, dialect, section = self._file.name, self._dialect, self._section
+        first = next(self._first_pass)
+        parser = Parser(first, dialect, name, self._location, section, large=self._large)
+        top = parser.rows(first, dialect.names)
+        kept = worth_keeping(top, needed) if self._large else dialect.names
 
+        def piece(lines: Lines) -> tuple[pl.Schema, Piece]:
+            rows = top.select(kept) if lines is first else parser.rows(lines, kept)
+            return rows.schema, spool.keep(rows)
 
-def _date_columns(sample: list[list[str]], dialect: Dialect) -> list[str]:
-    columns = (
-        [cell for row in sample for cell in row[index : index + 1] if cell] for index in range(len(dialect.names))
-    )
-    return [
-        name
-        for name, cells in zip(dialect.names, columns, strict=True)
-        if cells and all(map(_ISO_DATE.fullmatch, cells))
-    ]
+        schemas, pieces = zip(*in_threads(piece, chain([first], self._first_pass), spool.threads), strict=True)
+        types = {column: {schema[column] for schema in schemas} for column in kept}
+        stored = dict.fromkeys(dialect.names, pl.String()) | {
+            key: own.pop() for key, own in types.items() if len(own) == 1
+        }
+        rows = table_of(pieces, pl.Schema(stored), partial(self._again, parser))
+        locate = line_finder(name, [each.height for each in pieces], self._reread, self._lines_of_rows)
+        size, decimal = estimated_bytes(pieces), None if dialect.delimiter == ";" else "."
+        scan = Scan(name, rows, size, untyped=True, decimal=decimal, locator=locate)
+        scan.whole = [column for column, dtype in stored.items() if dtype == pl.Int64]
+        scan.first_rows = top.head(Scan.FIRST_ROWS).cast(pl.Schema(stored)) if self._large else None
+        scan.guessed["delimiter"] = " " if self._gap else dialect.delimiter
+        stated = self._location.footer_lines is not None
+        record_layout(scan, dialect.header_line, self._footer, section, stated=stated)
+        refuse_repeated_names(scan, dialect.header, self._location)
+        return without_eurostat_flags(without_wonder_totals(scan, self._footer, section, keep=stated))
 
+    def _again(self, parser: Parser, columns: Sequence[str]) -> Iterator[pl.DataFrame]:
+        return (parser.rows(lines, columns) for lines in self._reread())
 
-def _content(path: Path, name: str, location: Location, section: str) -> tuple[bytes, str]:
-    advice = f"Save the file as UTF-8, or set encoding under [{section}]."
-    data, encoding = to_utf8(unpacked(path, name), location.encoding, name, advice)
-    if b"\0" in data[:EDGE]:
-        raise StudyError(f"{name} is not text, nor in another format that can be read. Save it as CSV.")
-    if b"\r" in data and re.search(rb"\r(?!\n)", data[:EDGE].removesuffix(b"\r")):
-        data = re.sub(rb"\r+\n|\r", b"\n", data)
-    return data.rstrip(b"\x1a"), encoding
+    def _reread(self) -> Iterator[Lines]:
+        return self._bodies(marking_the_last(self._file.runs()))
 
+    def _lines_of_rows(self, lines: Lines) -> Iterator[int]:
+        single = len(self._dialect.names) == 1
+        return (line for line, cells in records(lines, self._dialect) if single or filled(cells))
 
-def _lazy(source: Path | bytes, dialect: Dialect, dates: list[str]) -> pl.LazyFrame:
-    return pl.scan_csv(
-        source,
-        has_header=False,
-        separator=dialect.delimiter,
-        skip_lines=dialect.lines_above,
-        schema={name: pl.Date if name in dates else pl.String for name in dialect.names},
-        glob=False,
-    )
+    def _with_tabs(self, lines: Lines) -> Lines:
+        titles = lines.first == 1 and self._location.header_line is None
+        return lines._replace(text=tab_separated(lines.text, self._gap, titles=titles)) if self._gap else lines
 
-
-def _parsed(data: bytes, dialect: Dialect, name: str, section: str) -> pl.DataFrame | pl.LazyFrame:
-    rows = _checked(_lazy(data, dialect, []), data[:EDGE], [data], dialect, hold=True)
-    return _parsed_slowly(data, dialect, name, section) if rows is None else rows
-
-
-def _checked(
-    scan: pl.LazyFrame, start: bytes, chunks: Iterable[bytes], dialect: Dialect, *, hold: bool
-) -> pl.DataFrame | pl.LazyFrame | None:
-    """The rows that are not empty, or None if Polars refuses the text or may have misread it."""
-    if f'{dialect.delimiter} "'.encode() in start:
-        return None
-    first = pl.nth(0) < "!" if scan.collect_schema().dtypes()[0] == pl.String else pl.nth(0).is_null()
-    # Counting every column makes Polars check the encoding and the length of each row.
-    questions = {
-        "nulls": pl.concat_list(pl.all().null_count()),
-        "blank_start": first.fill_null(True).any(),
-        "short_year": pl.any_horizontal(False, pl.col(pl.Date).min() < date(1000, 1, 1)),
-    }
-    try:
-        rows = scan.collect() if hold else scan
-        nulls, blank_start, short_year = rows.lazy().select(**questions).collect(engine="streaming").row(0)
-    except pl.exceptions.PolarsError:
-        return None
-    if short_year or (len(nulls) > 1 and nulls[-1] and _has_short_rows(rows.lazy(), start, chunks, dialect)):
-        return None
-    return rows.filter(has_content()) if blank_start and len(nulls) > 1 else rows
-
-
-def _has_short_rows(rows: pl.LazyFrame, start: bytes, chunks: Iterable[bytes], dialect: Dialect) -> bool:
-    """Polars fills a short row with nulls. Counting the delimiters shows whether it did."""
-    import numpy as np
-
-    mark, per_row = ord(dialect.delimiter), len(dialect.names) - 1
-    above = b"".join(start.splitlines(keepends=True)[: dialect.lines_above]).count(mark)
-    found, quotes = -above, False
-    for chunk in chunks:
-        found, quotes = found + int(np.count_nonzero(np.frombuffer(chunk, np.uint8) == mark)), quotes or b'"' in chunk
-    inside = (
-        pl.sum_horizontal(0, pl.col(pl.String).str.count_matches(dialect.delimiter, literal=True).sum())
-        if quotes
-        else pl.lit(0)
-    )
-    height, quoted = rows.select(pl.len(), inside.alias("quoted")).collect(engine="streaming").row(0)
-    empty_lines, odd = divmod(height * per_row + quoted - found, per_row)
-    return bool(
-        odd or (empty_lines and empty_lines > rows.select((~has_content()).sum()).collect(engine="streaming").item())
-    )
-
-
-def _parsed_slowly(data: bytes, dialect: Dialect, name: str, section: str) -> pl.DataFrame:
-    """Reads what Polars refuses or might misread, or names the line that is wrong."""
-    width, rows = len(dialect.names), []
-    for line, cells in records(data, dialect):
-        if width > 1 and not filled(cells):
-            continue
-        if (
-            any(cell.count("\n") and cell.count(dialect.delimiter) >= width - 1 > 0 for cell in cells)
-            and data.count(b'"') % 2
-        ):
-            raise StudyError(f'{name}, line {line}: a quote (") is never closed. Remove or close it.')
-        if filled(cells[width:]) or 0 < len(cells) < width - _unnamed_at_end(dialect):
-            check_columns(len(cells), f"{name}, line {line}")
-            wanted = f"line {dialect.header_line} names" if dialect.header_line else "the first line has"
-            raise StudyError(
-                f"{name}, line {line} has {len(cells)} fields, but {wanted} {width}.\n"
-                f'Check that the line is complete and that any value with "{dialect.delimiter}" in it is in quotes. '
-                f"Or else set delimiter, header_line or footer_lines under [{section}]."
-            )
-        rows.append([cell or None for cell in cells[:width]] + [None] * (width - len(cells)))
-    return pl.DataFrame(rows, schema=dict.fromkeys(dialect.names, pl.String), orient="row")
-
-
-def _unnamed_at_end(dialect: Dialect) -> int:
-    named = [index for index, name in enumerate(dialect.header, 1) if name.strip() or not dialect.header_line]
-    return len(dialect.header) - max(named, default=0)
+    def _bodies(self, runs: Iterable[tuple[Lines, bool]]) -> Iterator[Lines]:
+        """The runs without the header and the footer, each with whole records."""
+        rest = None
+        for run, last in runs:
+            lines = self._with_tabs(run).below(self._dialect.lines_above) if run.first == 1 else self._with_tabs(run)
+            lines, rest = rest.joined(lines) if rest else lines, None
+            if last:
+                lines, self._footer = without_footer(lines, self._dialect, self._location)
+            elif b'"' in lines.text:
+                end = last_record_end(np.frombuffer(lines.text, np.uint8), ord(self._dialect.delimiter))
+                if end < len(lines.text):
+                    whole = Lines.of(lines.text[:end], lines.first)
+                    lines, rest = whole, Lines.of(lines.text[end:], whole.first + whole.feeds)
+                    if len(rest.text) > LONGEST_LINE:
+                        raise unclosed_quote(self._file.name, rest.first)
+            yield lines

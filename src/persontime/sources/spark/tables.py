@@ -11,8 +11,9 @@ from persontime.errors import StudyError
 from persontime.sources.failures import first_line
 from persontime.sources.names import ROW
 from persontime.sources.remote import Chunks, Remote
-from persontime.sources.scan import BYTES_A_CELL, Scan
+from persontime.sources.scan import Scan
 from persontime.sources.spark.sessions import check_session
+from persontime.sources.spool import BYTES_A_CELL
 
 CHUNK_ROWS = 1 << 20
 _PART = "§part"

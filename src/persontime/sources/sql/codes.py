@@ -90,6 +90,6 @@ def _column_of_codes(path: Path, name: str, column: str | None, key_path: str) -
 
 def _plain_lines(path: Path, name: str) -> list[str] | None:
     """The lines of a file that has one code on each. A header among them matches nothing, so it can stay."""
-    lines = to_utf8(unpacked(path, name), None, name, "Save the file as UTF-8.")[0].decode().splitlines()
+    lines = to_utf8(unpacked(path, name), name, "Save the file as UTF-8.")[0].decode().splitlines()
     lines = [re.sub(r"(^|\s)#.*", "", line).strip().strip('"') for line in lines]
     return None if any(delimiter in line for line in lines for delimiter in ",;\t|") else lines

@@ -6,6 +6,11 @@ from persontime.sources.names import Kind
 from persontime.sources.values.raw_columns import MISSING, RawColumns
 
 
+def as_held(cells: RawColumns, name: str, kind: Kind) -> str | None:
+    """The working column of integers that needs no cast, if there is one."""
+    return cells.whole.get(name) if kind in ("id", "number") and cells.stated_missing(name) is None else None
+
+
 def conversion(cells: RawColumns, name: str, kind: Kind) -> pl.Expr | None:
     """The cast that reads all of the column's first values, if there is one."""
     location, text = cells.location, pl.col(name)

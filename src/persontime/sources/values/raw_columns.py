@@ -19,7 +19,6 @@ MISSING_QUANTITY = (
     *("0000-00-00", "0000-00-00 00:00:00"),
 )
 
-_SAMPLE_ROWS = 1000
 _FEW_LEVELS = 4
 _Setting = TypeVar("_Setting")
 
@@ -42,6 +41,9 @@ class RawColumns:
         with reading(scan.name):
             schema = scan.rows.collect_schema()
         self.names, self._numbered = [name for name in schema if name != ROW], ROW in schema
+        # For each column of text that is held as integers, the working column with those.
+        self.whole = {name: self.add(pl.col(name), name) for name in scan.whole}
+        self._steps += [pl.col(name).cast(pl.String) for name in scan.whole]
 
     @property
     def frame(self) -> pl.LazyFrame:
@@ -56,7 +58,7 @@ class RawColumns:
         """The first rows."""
         if self._sample is None:
             with reading(self.scan.name):
-                self._sample = self.scan.rows.lazy().head(_SAMPLE_ROWS).collect(engine="streaming").select(self.names)
+                self._sample = self.scan.head().cast(dict.fromkeys(self.whole, pl.String))
         return self._sample
 
     def collect(self, query: pl.LazyFrame) -> pl.DataFrame:
@@ -97,7 +99,7 @@ class RawColumns:
         names = [self._name(origin) for origin, _ in attempts]
         conversions = [values.alias(name) for name, (_, values) in zip(names, attempts, strict=True)]
         if isinstance(self._rows, pl.DataFrame):
-            self._rows = self._rows.hstack(self.collect(self._rows.lazy().select(conversions)))
+            self._rows = self._rows.hstack(self.collect(self.frame.select(conversions)))
         else:
             self._steps += conversions
         pairs = [(pl.col(origin), pl.col(name)) for name, (origin, _) in zip(names, attempts, strict=True)]
@@ -129,7 +131,9 @@ class RawColumns:
         """The different values of a column as text, in order."""
         if name not in self._distinct:
             known = self.sample.get_column(name, default=pl.Series()).drop_nulls().unique()
-            if known.dtype == pl.String and 0 < len(known) <= _FEW_LEVELS:
+            if name in self.whole:
+                values = self.collect(self.frame.select(self.whole[name]).unique()).to_series().alias(name)
+            elif known.dtype == pl.String and 0 < len(known) <= _FEW_LEVELS:
                 # Comparing with a few values is several times faster than hashing.
                 others = self.frame.select(name).filter(pl.col(name).ne_missing(value) for value in known)
                 values = self.collect(others.unique())[name].append(known)
@@ -159,7 +163,7 @@ class RawColumns:
 
     def first(self, values: pl.Expr, test: pl.Expr) -> str:
         """The first value that meets a test, with its key path."""
-        row, value = self.collect(self.frame.filter(test).select(ROW, values.alias("value")).head(1)).row(0)
+        row, value = self.collect(self.frame.filter(test).select(ROW, values.alias("value")).bottom_k(1, by=ROW)).row(0)
         return f'"{value}" ({self.scan.locate(row).removeprefix(f"{self.scan.name}, ")})'
 
     def _neighbors(self, name: str, pattern: str) -> Iterator[pl.Series]:

@@ -51,8 +51,8 @@ class TypedColumns:
         for name, role in wanted:
             key: tuple[str, Kind] = (name, "number" if role == "time" and self.numbers else role)
             if key not in self._quick and name in cells.names and cells.dtype(name) == pl.String:
-                self._quick[key] = None
-                if (conversion := quick.conversion(cells, *key)) is not None:
+                self._quick[key] = quick.as_held(cells, *key)
+                if not self._quick[key] and (conversion := quick.conversion(cells, *key)) is not None:
                     attempts[key] = (name, conversion)
         if attempts:
             self._quick.update(zip(attempts, cells.add_if_complete(list(attempts.values())), strict=True))

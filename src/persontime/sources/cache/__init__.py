@@ -1,0 +1,1 @@
+"""Keeps the rows of files between runs, typed and grouped by person."""
