@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from persontime.engine.arrays import NEVER, later
-from persontime.engine.ordering import KeyIndex, order_by_person
+from persontime.engine.ordering import KeyIndex, sort_by_person
 from persontime.engine.spans import Spans
 
 PERSONS = 3
@@ -44,7 +44,7 @@ def test_inside_outside_and_union_are_those_of_sets(some, others):
 def test_records_are_ordered_by_person_tick_and_tie(records):
     table = np.array(records * 9, np.int64).reshape(-1, 3)
     person, tick, tie = table.T.copy()
-    assert list(map(tuple, table[order_by_person(person, PERSONS, tick, tie)])) == sorted(records * 9)
+    assert list(map(tuple, table[sort_by_person(person, PERSONS, tick, tie).order])) == sorted(records * 9)
 
 
 @seeded
@@ -99,4 +99,4 @@ def test_events_are_lost_with_the_last_tick_of_their_span():
 @pytest.mark.parametrize("count", [10, 40, 100, 500])
 def test_any_number_of_records_of_one_person_are_put_in_order(count):
     tick = np.random.default_rng(1).permutation(count)
-    assert tick[order_by_person(np.zeros(count, np.int64), 1, tick)].tolist() == list(range(count))
+    assert tick[sort_by_person(np.zeros(count, np.int64), 1, tick).order].tolist() == list(range(count))

@@ -11,9 +11,9 @@ from persontime.study.source import Location
 class Opened:
     """A table, with the reader's notes and guesses."""
 
-    def __init__(self, source=None, *, numbers=False, zone=None, **keys):
+    def __init__(self, source=None, *, numbers=False, zone=None, spool=None, cache=None, **keys):
         is_file = isinstance(source, Path)
-        self.reader = Reader(source.parent if is_file else Path(), numbers=numbers, zone=zone)
+        self.reader = Reader(source.parent if is_file else Path(), numbers=numbers, zone=zone, spool=spool, cache=cache)
         self.location = Location(**({"file": source.name} if is_file else {"data": source}), **keys)
         self.table = self.reader.open(self.location, "outcomes.x")
 

@@ -146,6 +146,12 @@ class Timeline:
 
     def durations(self, amounts: pl.Series) -> Ints:
         """The ticks in amounts of the timeline's own unit; 0 where empty."""
+        length = self.ticks_in(self.unit)
+        if amounts.dtype == pl.Int64 and length.denominator == 1 and not amounts.has_nulls():
+            # Floats hold such products exactly, so this is only faster.
+            counts, most = amounts.to_numpy(), 2**53 // length.numerator
+            if -most <= counts.min(initial=0) and counts.max(initial=0) <= most:
+                return np.asarray(counts * length.numerator, np.int64)
         ticks = amounts.cast(pl.Float64).fill_null(0).clip(-NEVER, NEVER).to_numpy() * float(self.ticks_in(self.unit))
         # Nine decimals first, as 0.3 / 0.1 is 2.9999999999999996.
         whole = np.floor(np.round(ticks, 9)) if self._inclusive and amounts.dtype.is_float() else np.round(ticks)

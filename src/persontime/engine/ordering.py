@@ -1,5 +1,7 @@
 """Finds each record's person and sorts records by person, in linear time."""
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -58,7 +60,7 @@ def _common_step(keys: Ints) -> int:
 
 def is_rising(keys: Ints) -> bool:
     """Whether each key is above the one before."""
-    return bool((keys[1:] > keys[:-1]).all())
+    return all(bool((part[1:] > part[:-1]).all()) for part in (keys[:_GLANCE], keys))
 
 
 def offsets_of(group: Ints, groups: int) -> Ints:
@@ -75,10 +77,20 @@ def order_by_group(group: Ints, groups: int) -> tuple[Ints, Ints]:
     return order, offsets
 
 
-def order_by_person(person: Ints, persons: int, tick: Ints, tie: Ints | None = None) -> Ints | slice:
-    """What to index by, to sort by person, tick and tie."""
+class Sorted(NamedTuple):
+    """Persons and ticks in order, and what to index by to put other columns in the same."""
+
+    person: Ints
+    tick: Ints
+    order: Ints | slice
+
+
+def sort_by_person(person: Ints, persons: int, tick: Ints, tie: Ints | None = None) -> Sorted:
+    """Sorts by person, tick and tie."""
     if is_rising(person):
-        return slice(None)
-    order, offsets = order_by_group(person, persons)
-    kernels.sort_within(order, tick[order], tick if tie is None else tie, offsets)
-    return order
+        return Sorted(person, tick, slice(None))
+    offsets, pairs = offsets_of(person, persons), empty(2 * len(person))
+    kernels.pair_by_group(person, tick, offsets.copy(), pairs)
+    group, key, order = (empty(len(person)) for _ in range(3))
+    kernels.sort_within(pairs, offsets, tick if tie is None else tie, tie is not None, group, key, order)
+    return Sorted(group, key, order)

@@ -8,7 +8,7 @@ import numpy as np
 
 from persontime.engine.arrays import NEVER, Ints, Mask, empty, firsts, later, zeros
 from persontime.engine.kernels import intervals as kernels
-from persontime.engine.ordering import is_rising, offsets_of, order_by_person
+from persontime.engine.ordering import is_rising, offsets_of, sort_by_person
 
 
 class PersonTime(NamedTuple):
@@ -42,8 +42,8 @@ class Spans:
     @classmethod
     def sorted(cls, size: int, person: Ints, start: Ints, stop: Ints) -> Self:
         """Spans from rows in any order."""
-        order = order_by_person(person, size, start)
-        return cls(size, person[order], start[order], stop[order])
+        person, start, order = sort_by_person(person, size, start)
+        return cls(size, person, start, stop[order])
 
     @classmethod
     def one_each(cls, size: int, start: Ints | int = -NEVER, stop: Ints | int = NEVER) -> Self:
@@ -73,7 +73,7 @@ class Spans:
 
     def spread(self, values: Ints) -> Ints:
         """A value for each person, as one for each span."""
-        return values if self._is_one_each else values[self.person]
+        return values if self._is_one_each else values.take(self.person)
 
     @cached_property
     def amount(self) -> PersonTime:
@@ -157,8 +157,11 @@ class Spans:
 
     def pieces(self, parent: Ints, label: Ints, start: Ints, stop: Ints) -> Pieces:
         """Parts of the spans, with the events whose ticks they hold."""
-        events = None if self.events is None else np.where(stop == self.stop[parent], self.events[parent], 0)
-        return Pieces(Spans(self.size, self.person[parent], start, stop, events), parent, label)
+        if self.events is None:
+            return Pieces(Spans(self.size, self.person.take(parent), start, stop), parent, label)
+        person, events = empty(len(parent)), empty(len(parent))
+        kernels.inherit(parent, stop, self.person, self.stop, self.events, person, events)
+        return Pieces(Spans(self.size, person, start, stop, events), parent, label)
 
     def locate(self, person: Ints, tick: Ints) -> Ints:
         """The row of the disjoint span that holds each person's tick, or -1."""

@@ -4,7 +4,7 @@ import numpy as np
 
 from persontime.engine.arrays import Floats, Ints, empty
 from persontime.engine.kernels import supply as kernels
-from persontime.engine.ordering import order_by_person
+from persontime.engine.ordering import sort_by_person
 from persontime.engine.spans import Spans
 from persontime.engine.tracks import Steps
 
@@ -19,8 +19,8 @@ def use_begins(stock: Ints, filled: Ints, supply: Ints, cap: int) -> Ints:
 def accrued_bands(exposed: Spans, rate: Ints, breaks: Floats) -> Steps:
     """Code k + 1 from when a person's sum of rate times ticks reaches `breaks[k]`. Spans may overlap."""
     person, tick = np.tile(exposed.person, 2), np.concatenate([exposed.start, exposed.stop])
-    order = order_by_person(person, exposed.size, tick)
-    changes = (person[order], tick[order], np.concatenate([rate, -rate])[order])
+    person, tick, order = sort_by_person(person, exposed.size, tick)
+    changes = (person, tick, np.concatenate([rate, -rate])[order])
     room = len(person)
     while True:
         who, when, band = (empty(room) for _ in range(3))

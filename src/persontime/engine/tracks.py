@@ -68,7 +68,7 @@ class Labeled:
         if isinstance(track, Fixed):
             return Labeled(self.spans, (*self.values, self.spans.spread(track.values)))
         pieces = self.spans.cut(track.spans)
-        return Labeled(pieces.spans, (*self._carried(pieces), track.padded[pieces.label]))
+        return Labeled(pieces.spans, (*self._carried(pieces), track.padded.take(pieces.label)))
 
     def banded(self, position: int, clock: Clock) -> "Labeled":
         """Cut into the bands of a clock, whose origins at this index become its bands."""
@@ -77,7 +77,7 @@ class Labeled:
         return Labeled(pieces.spans, (*values[:position], pieces.label, *values[position + 1 :]))
 
     def _carried(self, pieces: Pieces) -> tuple[Ints, ...]:
-        return tuple(values[pieces.parent] for values in self.values)
+        return tuple(values.take(pieces.parent) for values in self.values)
 
 
 def label(spans: Spans, tracks: Sequence[Track], *, unbanded: Sequence[int] = ()) -> Labeled:

@@ -178,7 +178,8 @@ def table_of(
     def source(
         columns: list[str] | None, predicate: pl.Expr | None, rows: int | None, batch_size: int | None
     ) -> Iterator[pl.DataFrame]:
-        shown = columns or schema.names()
+        # A query that only counts rows names no column.
+        shown = schema.names() if columns is None else columns or schema.names()[:1]
         used = {name: schema[name] for name in [*shown, *(() if predicate is None else predicate.meta.root_names())]}
         if used.keys() <= pieces[0].columns.keys():
             frames = (piece.read(used) for piece in pieces)

@@ -83,6 +83,8 @@ def test_persons_with_many_records_make_smaller_batches_and_the_same_tables(stud
     monkeypatch.setattr(partition, "BATCH_PERSONS", 400)
     monkeypatch.setattr(partition, "_BATCH_RECORDS", 4000)
     monkeypatch.setattr(partition, "_CHUNK_ROWS", 700)
+    monkeypatch.setattr("persontime.cohort.executors.memory._LARGE", 20_000)
+    monkeypatch.setattr("persontime.sources.spool.CHUNK_ROWS", 700)
     batches = []
     found = execute(study, Resources(2, lambda stage, done, total: batches.append(total * (stage == "Counting"))))
     assert max(batches) > 2

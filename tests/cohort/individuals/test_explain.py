@@ -133,3 +133,16 @@ def test_the_command_prints_the_timeline_or_a_plain_error(stanford):
     done = command("explain", study, "--person", 999)
     assert (done.code, done.out) == (2, "")
     assert 'no person "999" in' in done.err
+
+
+def test_only_the_rows_of_those_who_are_explained_are_judged():
+    study = wide(ONE + "\n2,1980-01-10,2020-02-01,2020-01-01,")
+    assert persontime.explain(study, 1).stretches["person_time"].to_list() == [20, 11]
+    with pytest.raises(persontime.StudyError, match="exit is before the entry"):
+        persontime.explain(study, 2)
+
+
+def test_ids_that_are_written_in_two_ways_are_still_refused():
+    study = wide(ONE, outcomes={"ill": {"data": {"id": ["001"], "day": [date(2020, 1, 5)]}, "at": "day"}})
+    with pytest.raises(persontime.StudyError, match="no id matches"):
+        persontime.explain(study, 1)

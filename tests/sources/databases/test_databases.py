@@ -13,6 +13,7 @@ from support.reading import Opened
 import persontime
 from persontime.errors import StudyError
 from persontime.sources.databases import connections
+from persontime.sources.spool import Spool
 from persontime.study.source import Location
 
 FILLS = (
@@ -38,13 +39,16 @@ def database(request, tmp_path, monkeypatch):
     return lambda **keys: Opened(path, **keys)
 
 
-def test_a_table_or_a_query_is_read_in_batches(database, monkeypatch):
+@pytest.mark.parametrize("budget", [None, 8])
+def test_a_table_or_a_query_is_read_in_batches(database, monkeypatch, budget):
     monkeypatch.setattr(connections, "BATCH_ROWS", 1)
     for keys in ({"table": "FILLS"}, {"query": "SELECT * FROM fills ORDER BY id;"}):
-        fills = database(**keys)
+        fills = database(**keys, spool=Spool(budget))
+        assert budget is None or fills.reader.spool.held_bytes <= budget
         assert fills.values("id", "id") == [1, 2, 3]
         assert fills.values("time", "filled") == [date(2019, 12, 31), date(2020, 1, 1), None]
         assert fills.values("number", "dose") == [1.5, None, 20]
+        fills.reader.close()
 
 
 @pytest.mark.parametrize(

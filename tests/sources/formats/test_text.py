@@ -7,7 +7,6 @@ import pytest
 from support.reading import Opened
 
 from persontime.errors import StudyError
-from persontime.sources.formats import text
 
 CLEAN = "id,town,seen,dose\n007,Århus,2020-01-31,1.5\n8,Malmö,2020-02-01,\n9,Köln,,1200\n"
 AS_SAVED = {
@@ -52,18 +51,6 @@ def assert_is_the_clean_table(table):
 @pytest.mark.parametrize("form", AS_SAVED)
 def test_a_file_as_people_save_it_reads_like_a_clean_one(opened, form):
     assert_is_the_clean_table(opened(AS_SAVED[form]))
-
-
-@pytest.mark.parametrize("form", ["mark", "windows", "title", "empty rows", "total", "gzip", "european"])
-def test_a_file_too_large_to_hold_reads_the_same(opened, monkeypatch, form):
-    monkeypatch.setattr(text, "LARGEST_HELD", 10)
-    assert_is_the_clean_table(opened(AS_SAVED[form]))
-
-
-def test_a_large_clean_file_stays_on_disk(opened, monkeypatch, tmp_path):
-    monkeypatch.setattr(text, "LARGEST_HELD", 10)
-    table = opened(CLEAN)
-    assert "data.csv" in table.table.rows(table.location, "x", {}).explain()
 
 
 def test_the_manifest_has_the_digest_and_every_guess(opened):

@@ -16,7 +16,7 @@ from persontime.cohort.individuals.risk_sets import Matching, Search
 from persontime.engine.arrays import Floats, Ints, zeros
 from persontime.engine.draws import CERTAIN, mixed
 from persontime.engine.kernels.sampling import take_unused
-from persontime.engine.ordering import order_by_person
+from persontime.engine.ordering import sort_by_person
 from persontime.errors import StudyError
 
 # A caliper spans two of the three cells of the grid that are searched.
@@ -81,7 +81,9 @@ def _hazards(sizes: Ints, expected: float) -> Floats:
 def _draw(cohort: Cohort, search: Search, hazard: Floats, seed: int) -> pl.DataFrame:
     """Candidates, by case and priority."""
     candidates = cohort.sweep(partial(search.candidates, hazard, seed))["candidates"].rechunk()
-    return candidates[order_by_person(candidates["case"].to_numpy(), len(hazard), candidates["priority"].to_numpy())]
+    return candidates[
+        sort_by_person(candidates["case"].to_numpy(), len(hazard), candidates["priority"].to_numpy()).order
+    ]
 
 
 def _first_new(candidates: pl.DataFrame, chosen: pl.DataFrame, lacking: Ints) -> pl.DataFrame:

@@ -7,7 +7,7 @@ import numpy as np
 
 from persontime.cohort.batch import Batch
 from persontime.engine.arrays import NEVER, Ints, Mask
-from persontime.engine.kernels.outcomes import AFTER_EVENT, PREVALENT
+from persontime.engine.kernels.outcomes import AFTER_EVENT, COUNTED, PREVALENT
 from persontime.engine.spans import Spans
 
 RECORDED, REPEATED, AT_RISK = "recorded", "repeated", "at_risk"
@@ -22,6 +22,8 @@ class BookedRecords(NamedTuple):
 
     def where(self, keep: Mask) -> "BookedRecords":
         """Those that are marked."""
+        if keep.all():
+            return self
         rows = np.flatnonzero(keep)
         return BookedRecords(self.person[rows], self.at[rows], self.count[rows])
 
@@ -93,10 +95,8 @@ def booked_records(batch: Batch, outcome: str) -> Iterator[tuple[str, Batch, Boo
             yield rule, own, left.where(~passes)
         left = left.where(passes)
     events, fate = _events(batch, outcome), batch.rules.follow_up(outcome).fate
-    inside = batch.rules.population(outcome).holds(*ticks(events))
-    yield "prevalent", batch, events.where(inside & (fate == PREVALENT))
-    yield "after_event", batch, events.where(inside & (fate == AFTER_EVENT))
-    yield AT_RISK, batch, events.where(inside & (fate != PREVALENT) & (fate != AFTER_EVENT))
+    for rule, own_fate in (("prevalent", PREVALENT), ("after_event", AFTER_EVENT), (AT_RISK, COUNTED)):
+        yield rule, batch, events.where(fate == own_fate)
 
 
 def _events(batch: Batch, outcome: str) -> BookedRecords:

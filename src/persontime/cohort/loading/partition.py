@@ -20,7 +20,7 @@ from persontime.sources.spool import narrow
 
 BATCH_PERSONS = 1 << 18
 # Persons with many records each make smaller batches, to bound a thread's memory.
-_BATCH_RECORDS = 1 << 20
+_BATCH_RECORDS = 1 << 19
 # Dividing this many rows at a time stays within the processor's cache.
 _CHUNK_ROWS = 1 << 19
 

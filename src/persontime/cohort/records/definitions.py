@@ -11,7 +11,7 @@ from persontime.cohort.records.events import Moments
 from persontime.cohort.records.rows import InvalidRecords, SectionRows
 from persontime.cohort.timeline import Timeline
 from persontime.engine.arrays import NEVER, Ints, firsts, later
-from persontime.engine.ordering import order_by_person
+from persontime.engine.ordering import sort_by_person
 from persontime.engine.spans import Spans
 from persontime.study.events import EVER, NamedEvents
 
@@ -97,7 +97,7 @@ class _DefinedRows(SectionRows):
 
 def _distinct(size: int, person: Ints, at: Ints, row: Ints) -> Moments:
     """Sorted moments. Of those that are the same, the one with the lowest row stays."""
-    moments = Moments(size, person, at, row).take(order_by_person(person, size, at, row))
+    moments = Moments(size, person, at, row).take(sort_by_person(person, size, at, row).order)
     return moments.take(np.flatnonzero(firsts(moments.person, moments.at)))
 
 

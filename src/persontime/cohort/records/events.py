@@ -9,7 +9,7 @@ import polars as pl
 from persontime.cohort.levels import factorize
 from persontime.cohort.records.rows import SectionRows
 from persontime.engine.arrays import NEVER, Ints, firsts
-from persontime.engine.ordering import order_by_person
+from persontime.engine.ordering import sort_by_person
 from persontime.study.exposures import ValuesExposure
 from persontime.study.records import Outcome
 
@@ -32,6 +32,8 @@ class Moments:
     def unsorted(cls, rows: SectionRows) -> Self:
         """The events of every `at` column."""
         columns = [rows.ticks(name) for name in rows.names("at")]
+        if len(columns) == 1 and columns[0].max(initial=0) < NEVER:
+            return cls(len(rows.faults.invalid), rows.person, columns[0], np.arange(len(rows.person)))
         at = np.concatenate(columns)
         happened = np.flatnonzero(at < NEVER)
         at, row = at[happened], happened % max(len(rows.person), 1) if len(columns) > 1 else happened
@@ -39,7 +41,8 @@ class Moments:
 
     def sorted(self, tie: Ints | None = None) -> Self:
         """In order of person and time, and then of their rows' `tie`."""
-        return self.take(order_by_person(self.person, self.size, self.at, None if tie is None else tie[self.row]))
+        person, at, order = sort_by_person(self.person, self.size, self.at, None if tie is None else tie[self.row])
+        return type(self)(self.size, person, at, self.row[order])
 
     def take(self, indexes: Ints | slice) -> Self:
         """Some of them."""
@@ -72,12 +75,19 @@ class OutcomeRecords:
             rows.mark_invalid_at(moments.row[end < moments.at], "end", "end_before_start")
             lasting = (end == NEVER).astype(np.int64)
             recovered = np.where(lasting, recovered, np.maximum(recovered, timeline.ends(end)))
-        unread = np.bincount(moments.row, minlength=len(rows.person)) == 0
-        first = np.flatnonzero(firsts(moments.person, moments.at))
-        copies = np.diff(first, append=len(recovered))
-        if len(first) < len(recovered):
-            recovered, lasting = np.maximum.reduceat(recovered, first), np.maximum.reduceat(lasting, first)
-        return cls(moments.person[first], moments.at[first], recovered, lasting, copies, rows.person[unread])
+        read = np.zeros(len(rows.person), np.bool_)
+        read[moments.row] = True
+        undated, distinct = rows.person[~read], firsts(moments.person, moments.at)
+        if distinct.all():
+            return cls(moments.person, moments.at, recovered, lasting, np.ones_like(lasting), undated)
+        first, repeats = np.flatnonzero(distinct), np.flatnonzero(~distinct)
+        # The record that each repeat belongs to. Repeats are few.
+        owner = repeats - np.arange(1, len(repeats) + 1)
+        latest, longest, copies = recovered[first], lasting[first], np.ones_like(first)
+        np.maximum.at(latest, owner, recovered[repeats])
+        np.maximum.at(longest, owner, lasting[repeats])
+        np.add.at(copies, owner, 1)
+        return cls(moments.person[first], moments.at[first], latest, longest, copies, undated)
 
 
 @dataclass(frozen=True, eq=False)

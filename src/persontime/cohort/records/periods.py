@@ -11,7 +11,7 @@ from persontime.cohort.levels import factorize
 from persontime.cohort.records.rows import InvalidRecords, SectionRows
 from persontime.cohort.timeline import Timeline
 from persontime.engine.arrays import NEVER, Ints, firsts, later
-from persontime.engine.ordering import order_by_person
+from persontime.engine.ordering import sort_by_person
 from persontime.engine.spans import Spans
 from persontime.engine.supply import use_begins
 from persontime.study.records import Periods
@@ -101,11 +101,13 @@ def supply_carried_over(rows: SectionRows, section: Periods, pauses: Spans) -> S
 
 
 def _supplies(rows: SectionRows, section: Periods) -> Ints:
-    # A quantity over a daily dose of zero is no supply, rather than one that cannot be read.
-    texts = pl.col("^supply\\.unreadable$")
-    rows = replace(rows, frame=rows.frame.with_columns(texts.replace(["inf", "NaN"], None)))
+    if (texts := rows.frame.get_column("supply.unreadable", default=None)) is not None:
+        # A quantity over a daily dose of zero is no supply, rather than one that cannot be read.
+        rows = replace(rows, frame=rows.frame.with_columns(texts.replace(["inf", "NaN"], None)))
     amounts = rows.values("supply")
     supply = rows.timeline.durations(amounts)
+    if amounts.dtype.is_integer() and supply.min(initial=1) > 0:
+        return supply
     rows.mark_invalid(supply < 0, "supply", "negative")
     missing = ((amounts == 0) | amounts.cast(pl.Float64).is_finite().not_()).fill_null(True).to_numpy()
     if section.default_supply is None:
@@ -122,8 +124,8 @@ def _doses(rows: SectionRows) -> Ints:
 
 
 def _in_order(spans: Spans, dose: Ints | None) -> tuple[Spans, Ints | None]:
-    order = order_by_person(spans.person, spans.size, spans.start)
-    return spans.take(order), None if dose is None else dose[order]
+    person, start, order = sort_by_person(spans.person, spans.size, spans.start)
+    return Spans(spans.size, person, start, spans.stop[order]), None if dose is None else dose[order]
 
 
 def _refills(rows: SectionRows, section: Periods, filled: Ints, dose: Ints | None) -> tuple[Spans, Ints | None]:
@@ -135,11 +137,11 @@ def _refills(rows: SectionRows, section: Periods, filled: Ints, dose: Ints | Non
         present, stock = np.unique(stock * len(products) + product, return_inverse=True)
         stocks = len(present)
     # Fills of one day are used in order of dose, so that the order of rows does not matter.
-    order = order_by_person(stock, stocks, filled, dose)
-    person, start, supply = rows.person[order], filled[order], supply[order]
+    stock, start, order = sort_by_person(stock, stocks, filled, dose)
+    person, supply = rows.person[order] if section.stockpile_by else stock, supply[order]
     if section.stockpile is not False:
         cap = NEVER if section.stockpile is True else rows.timeline.duration(section.stockpile)
-        start = use_begins(stock[order] if section.stockpile_by else person, start, supply, cap)
+        start = use_begins(stock, start, supply, cap)
     refills = Spans(size, person, start, later(start, supply)), None if dose is None else dose[order]
     # A cap, or several stockpiles, can bring a later fill into use before an earlier one.
     return _in_order(*refills) if section.stockpile_by or isinstance(section.stockpile, str) else refills

@@ -13,7 +13,7 @@ from persontime.cohort.rules.at_risk import Rules
 from persontime.cohort.splits.split import Coding, Split
 from persontime.cohort.timeline import Timeline
 from persontime.engine.arrays import Ints, firsts, later
-from persontime.engine.ordering import order_by_person
+from persontime.engine.ordering import sort_by_person
 from persontime.engine.spans import Spans
 from persontime.engine.tracks import Steps
 from persontime.study.exposures import States
@@ -78,7 +78,7 @@ class StatesSplit(Split):
     def moves(self, records: ParsedRecords) -> Moves:
         """The moves of a batch, before entry and after exit too."""
         person, at, code, states = self._by_state(records) if self.section.to else self._by_value(records)
-        order = order_by_person(person, records.size, at, code)
+        order = sort_by_person(person, records.size, at, code).order
         person, tick, code = person[order], self.timeline.ends(at[order]), code[order]
         new_moment = firsts(person, tick)
         ties = len(np.unique(np.cumsum(new_moment)[~new_moment & firsts(code)]))

@@ -2,22 +2,24 @@
 
 from __future__ import annotations
 
-from persontime.engine.arrays import Ints, Out
+from persontime.engine.arrays import INDEX_MASK, Ints, Out
 from persontime.engine.jit import Kernel, step
 
 
 @Kernel
 def merge(person: Ints, start: Ints, stop: Ints, gap: int, out_person: Out, out_start: Out, out_stop: Out) -> int:
     """Drops empty spans and joins those with at most `gap` between them. Returns how many are left."""
-    n = 0
+    n, last, begin, end = 0, -1, 0, 0
     for i in range(len(person)):
         if stop[i] <= start[i]:
             continue
-        if n > 0 and out_person[n - 1] == person[i] and start[i] - gap <= out_stop[n - 1]:
-            out_stop[n - 1] = max(out_stop[n - 1], stop[i])
-        else:
-            out_person[n], out_start[n], out_stop[n] = person[i], start[i], stop[i]
-            n += 1
+        # Written without branches, which the processor could not guess.
+        fresh = (person[i] != last) | (start[i] - gap > end)
+        n += int(fresh)
+        last, begin = person[i], start[i] if fresh else begin
+        end = stop[i] if fresh | (stop[i] > end) else end
+        row = (n - 1) & INDEX_MASK
+        out_person[row], out_start[row], out_stop[row] = last, begin, end
     return n
 
 
@@ -73,6 +75,14 @@ def cut(
                 n += 1
             tick = until
     return n
+
+
+@Kernel
+def inherit(parent: Ints, stop: Ints, person: Ints, ends: Ints, events: Ints, out_person: Out, out_events: Out) -> None:
+    """Gives each piece its parent's person, and its events too if they end together."""
+    for i in range(len(parent)):
+        row = parent[i] & INDEX_MASK
+        out_person[i], out_events[i] = person[row], events[row] * (stop[i] == ends[row])
 
 
 @Kernel
