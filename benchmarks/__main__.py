@@ -6,11 +6,12 @@ import platform
 import tempfile
 from pathlib import Path
 
-from benchmarks import claims, covariates, cox, designs, lexis, nested_case_control, reading, startup
+from benchmarks import claims, commands, covariates, cox, designs, lexis, nested_case_control, reading, startup
 
 BENCHMARKS = {
     "lexis": lexis.measure,
     "claims": claims.measure,
+    "commands": commands.measure,
     "covariates": covariates.measure,
     "variants": claims.measure_variants,
     "cox": cox.measure,

@@ -7,31 +7,44 @@ from typing import Any
 import polars as pl
 
 from benchmarks import data, ours
-from benchmarks.measure import PEERS, Contender, against_base, against_peer, command, function, in_turns, row, timed
+from benchmarks.measure import (
+    PEERS,
+    Contender,
+    against_base,
+    against_peer,
+    command,
+    function,
+    in_turns,
+    require_agreement,
+    row,
+    timed,
+)
 
 _BUDGET_GB = 4
 
 
-def study(folder: Path, codes: int | None = None) -> dict[str, Any]:
+def study(folder: Path, codes: int | None = None, form: str = "parquet") -> dict[str, Any]:
     """Every diagnosis as one outcome, or the first few codes as an outcome each."""
-    illness = {"file": folder / "diagnoses.parquet", "at": "day", "repeat": True, "clean_window": "30 days"}
+    illness = {"file": folder / f"diagnoses.{form}", "at": "day", "repeat": True, "clean_window": "30 days"}
     each = {code: illness | {"where": f"code = '{code}'"} for code in data.CODES[:codes]}
     return {
         "time": ours.AS_IN_R,
-        "persons": {"file": folder / "persons.parquet", "id": "id", "birth": "born"},
-        "observation": {"file": folder / "enrollment.parquet", "start": "joined", "end": "quit"},
+        "persons": {"file": folder / f"persons.{form}", "id": "id", "birth": "born"},
+        "observation": {"file": folder / f"enrollment.{form}", "start": "joined", "end": "quit"},
         "outcomes": each if codes else {"illness": illness},
         "exposures": {
-            "drug": {"file": folder / "fills.parquet", "start": "day", "supply": "supply", "grace": "14 days"}
+            "drug": {"file": folder / f"fills.{form}", "start": "day", "supply": "supply", "grace": "14 days"}
         },
         "scales": {"age": {"kind": "age", "every": 10}, "year": {"kind": "calendar", "every": 1}},
         "analyses": {"rates": {"kind": "rates", "by": ["drug", "age", "year"]}},
     }
 
 
-def with_persontime(folder: str, codes: int | None = None, memory: str | None = None) -> tuple[float, list[Any]]:
+def with_persontime(
+    folder: str, codes: int | None = None, memory: str | None = None, form: str = "parquet"
+) -> tuple[float, list[Any]]:
     """Ours, which also counts persons, keeps the ledger, hashes the files and gives robust limits."""
-    return ours.run(study(Path(folder), codes), memory=memory)
+    return ours.run(study(Path(folder), codes, form), memory=memory)
 
 
 def with_variants(folder: str) -> tuple[float, list[Any]]:
@@ -75,19 +88,22 @@ def measure_variants(folder: Path, scale: float) -> None:
 
 def measure_memory(folder: Path, scale: float) -> None:
     """Prints the peak memory of a study that is far beyond its budget, and how time grows with the data."""
-    persons, budget = int(50_000_000 * scale), f"{_BUDGET_GB}GB"
-    folders = [str(data.claims(folder, count, fills=2, diagnoses=0.5)) for count in (persons, persons // 10)]
-    large, tenth = in_turns(*(function(with_persontime, files, None, budget) for files in folders))
-    task, peak = (
-        f"Claims in {budget}, {persons:,} persons with {4 * persons:,} records",
-        max(r.peak_bytes for r in large),
-    )
-    within = "met" if peak <= _BUDGET_GB * 1e9 else "MISSED"
-    row(task, large, tenth, f"peak {peak / 1e9:.2f} GB", f"at most {_BUDGET_GB}: {within}")
-    against_base("The same, against a tenth of the data", large, tenth, 12)
+    persons, budget = int(100_000_000 * scale), f"{_BUDGET_GB}GB"
+    folders = [data.as_csv(data.claims(folder, count, fills=2, diagnoses=0.5)) for count in (persons, persons // 10)]
+    answers = []
+    for form in ("parquet", "csv"):
+        large, tenth = in_turns(*(function(with_persontime, str(files), None, budget, form) for files in folders))
+        task = f"Claims from {form} in {budget}, {persons:,} persons with {4 * persons:,} records"
+        peak = max(run.peak_bytes for run in large)
+        within = "met" if peak <= _BUDGET_GB * 1e9 else "MISSED"
+        row(task, large, tenth, f"peak {peak / 1e9:.2f} GB", f"at most {_BUDGET_GB}: {within}")
+        against_base("The same, against a tenth of the data", large, tenth, 12)
+        answers.append(large[0].answer)
+    require_agreement(answers[0], answers[1], "The run from CSV")
 
 
 def _in_r(folder: Path) -> Contender:
+    (own := folder / "for-r").mkdir(exist_ok=True)
     for file in folder.glob("*.parquet"):
-        pl.read_parquet(file).with_columns(pl.selectors.date().to_physical()).write_csv(file.with_suffix(".csv"))
-    return command("Rscript", PEERS / "claims_tmerge.R", folder)
+        pl.read_parquet(file).with_columns(pl.selectors.date().to_physical()).write_csv(own / f"{file.stem}.csv")
+    return command("Rscript", PEERS / "claims_tmerge.R", own)

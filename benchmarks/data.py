@@ -65,6 +65,15 @@ def claims(folder: Path, persons: int, *, fills: float = 8, diagnoses: float = 3
     return folder
 
 
+def as_csv(folder: Path) -> Path:
+    """The same folder, with a CSV file beside each Parquet file."""
+    for file in folder.glob("*.parquet"):
+        if not file.with_suffix(".csv").exists():
+            pl.scan_parquet(file).sink_csv(unfinished := file.with_suffix(".part"))
+            unfinished.rename(file.with_suffix(".csv"))
+    return folder
+
+
 def _parts(
     rows: int, columns: Callable[[np.ndarray], dict[str, np.ndarray | pl.Series]], text_ids: bool
 ) -> Iterator[pl.DataFrame]:

@@ -4,10 +4,11 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from persontime.cohort.batch import Batch
 from persontime.cohort.splits.split import Split
@@ -65,15 +66,19 @@ class PersonWeight(Weight):
         return cls(keys[order], weights[order], None if sets is None else sets[order])
 
     def track(self, batch: Batch, outcome: str | None, spans: Spans) -> tuple[Fixed | Steps, Floats]:
-        return Fixed(self._rows(batch)), np.append(self.weights, 0.0)
+        return Fixed(np.arange(batch.size)), self._of(batch, self.weights, 0)
 
     def sets(self, batch: Batch) -> Ints | None:
-        return None if self.matched_sets is None else np.append(self.matched_sets, -1)[self._rows(batch)]
+        return None if self.matched_sets is None else self._of(batch, self.matched_sets, -1)
 
-    def _rows(self, batch: Batch) -> Ints:
+    def _of(self, batch: Batch, values: NDArray[Any], otherwise: int) -> NDArray[Any]:
         keys = person_keys(batch)
-        rows = np.searchsorted(self.keys, keys)
-        return np.where(np.append(self.keys, -1)[rows] == keys, rows, -1)
+        if not len(self.keys) or not len(keys):
+            return np.full(len(keys), otherwise, values.dtype)
+        # Searching only the batch's stretch of the keys stays within the processor's cache.
+        low, high = np.searchsorted(self.keys, [keys.min(), keys.max()])
+        rows = np.minimum(low + np.searchsorted(self.keys[low:high], keys), len(self.keys) - 1)
+        return np.where(self.keys[rows] == keys, values[rows], otherwise)
 
 
 class EqualWeight(Weight):

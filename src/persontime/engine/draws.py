@@ -40,13 +40,25 @@ class Targets:
     tick: Ints
 
     @cached_property
+    def _grid(self) -> tuple[int, int, int]:
+        """The first tick, and the width and number of each group's cells, which hold about one target each."""
+        first, last = (int(self.tick.min()), int(self.tick.max())) if len(self.tick) else (0, 0)
+        cells = len(self.tick) // self.groups + 1
+        return first, (last - first) // cells + 1, cells
+
+    def _cell(self, group: Ints, tick: Ints) -> Ints:
+        first, width, cells = self._grid
+        return group * cells + np.clip((tick - first) // width, 0, cells - 1)
+
+    @cached_property
     def _steps(self) -> Spans:
-        return Spans.steps(self.groups, self.group, self.tick)
+        return Spans.steps(self.groups * self._grid[2], self._cell(self.group, self.tick), self.tick)
 
     def before(self, group: Ints, tick: Ints) -> Ints:
         """The row of each group's first target that is not before the tick."""
-        last = self._steps.locate(group, np.minimum(tick, NEVER) - 1)
-        return np.where(last < 0, self._steps.offsets[group], last + 1)
+        tick = np.minimum(tick, NEVER) - 1
+        last = self._steps.locate(cell := self._cell(group, tick), tick)
+        return np.where(last < 0, self._steps.offsets[cell], last + 1)
 
 
 def coverage(low: Ints, high: Ints, targets: int) -> Ints:

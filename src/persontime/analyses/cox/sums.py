@@ -148,7 +148,9 @@ def _risks(coefficients: Floats | None, scale: Floats, limb: float, rows: ModelR
     tallies, kernel = {}, add_risks.for_work(rows.terms.size)
     for band, risk in risks.items():
         sums = zeros(2 * len(scale) * len(slots))
-        kernel(risk, rows.terms.reshape(-1), scale, limb, indexes[0], indexes[1], indexes[2], sums)
+        kernel(
+            risk, rows.terms.reshape(-1), scale, limb, indexes[0], indexes[1], indexes[2], zeros(2 * len(scale)), sums
+        )
         tallies[str(band)] = _packed(slot=slots, sums=sums.reshape(len(slots), -1))
     return tallies
 

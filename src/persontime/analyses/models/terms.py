@@ -132,7 +132,10 @@ def _continuous(
 ) -> Continuous:
     if isinstance(split, SeasonSplit):
         return _cyclic(factor, split, key_path)
-    levels = split.in_order(cells[split.name].unique().to_list())
+    values = cells[split.name]
+    # A plain number stands for itself, so only its range matters here.
+    plain = split.dtype.is_numeric() and not split.banded
+    levels: list[Any] = [values.min(), values.max()] if plain else split.in_order(values.unique().to_list())
     if split.banded or split.dtype == pl.String:
         numbers = _middles(split, levels, cohort, key_path, notes)
     else:

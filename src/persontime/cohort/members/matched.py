@@ -37,8 +37,10 @@ class MatchedSets(Membership):
     drawn: Members
 
     def members(self, persons: Batch) -> Members:
-        first, last = (np.searchsorted(self.drawn.person, persons.table_rows, side) for side in ("left", "right"))
-        person, rows = runs(first, last - first)
+        own, drawn = persons.table_rows, self.drawn.person
+        low, high = np.searchsorted(drawn, [own.min(initial=NEVER), own.max(initial=-1) + 1])
+        first, last = (np.searchsorted(drawn[low:high], own, side) for side in ("left", "right"))
+        person, rows = runs(first + low, last - first)
         return replace(self.drawn.take(rows), person=person)
 
 
