@@ -63,7 +63,7 @@ def test_times_may_be_numbers_and_the_event_a_condition():
 
 
 def test_persons_whose_event_is_unknown_are_noted(caplog):
-    assert rates(PEOPLE.assign(died=[1, None]))["events"].item() == 1
+    assert rates(pd.concat([PEOPLE, PEOPLE[:1]], ignore_index=True).assign(died=[1, 0, None]))["events"].item() == 1
     assert 'Persons with an empty "died": 1.' in " ".join(caplog.messages)
 
 

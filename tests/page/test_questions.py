@@ -117,3 +117,25 @@ def test_cases_over_a_population(visit, folder, tmp_path):
     user.page.get_by_role("checkbox", name="Age group").click()
     user.wait()
     assert table_of(user, folder, "population_rates")["rate"].to_list() == pytest.approx([1 / 0.6, 3 / 0.5])
+
+
+def test_answers_that_are_spelled_in_several_ways_or_left_blank(visit, folder, tmp_path):
+    """The data are on the second sheet. Of 4 who ate the salad 3 fell ill, and of 4 who did not, 1."""
+    answers = zip(["Y", "yes", "y", "N", "Yes", "no", "n", None], "YYYYNNNN", strict=True)
+    with xlsxwriter.Workbook(file := tmp_path / "guests.xlsx") as book:
+        for name, rows in {"Menu": [("dish", "died"), ("Salad", 0)], "Guests": [("Sick", "Salad"), *answers]}.items():
+            sheet = book.add_worksheet(name)
+            for number, row in enumerate(rows):
+                sheet.write_row(number, 0, row)
+    user = visit()
+    user.upload(file)
+    assert "Choose the one with the data" in user.reads("#data")
+    user.choose("Sheet", "Guests")
+    user.tick("What caused an outbreak?")
+    options = user.page.get_by_label("Who fell ill?").locator("option").all_inner_texts()
+    (ill,) = (each for each in options if "Sick" in each and "yes" in each.lower())
+    user.choose("Who fell ill?", ill)
+    user.page.get_by_role("checkbox", name="Salad").click()
+    user.wait()
+    assert 'Persons with an empty "Sick": 1' in user.reads("#preview")
+    assert table_of(user, folder, "outbreak")["risk_ratio"].item() == pytest.approx(3)

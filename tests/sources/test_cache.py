@@ -79,7 +79,7 @@ def test_a_change_within_the_same_second_and_to_the_same_size_is_seen(study, cac
         stream.write(EVENTS.replace("01-08", "01-09"))
     os.utime(file, ns=(before.st_atime_ns, before.st_mtime_ns))
     assert days(study, cache) == 5 + 9
-    assert len(list(cache.glob("*.table"))) == 2
+    assert len(list(cache.glob("*/*.table"))) == 2
 
 
 def test_a_change_while_the_table_is_stored_stores_nothing(study, cache, monkeypatch):
@@ -92,7 +92,7 @@ def test_a_change_while_the_table_is_stored_stores_nothing(study, cache, monkeyp
     monkeypatch.setattr(reader, "scan_files", meddling)
     with pytest.raises(persontime.StudyError, match="changed while"):
         days(study, cache)
-    assert [file.name for file in cache.iterdir()] == [".gitignore"]
+    assert [file.name for file in cache.glob("*/*")] == [".gitignore"]
 
 
 def test_another_way_of_reading_and_a_new_file_of_a_pattern_are_seen(study, cache):
@@ -115,7 +115,7 @@ def test_a_column_is_added_when_a_study_first_names_it(study, cache, reads):
 @pytest.mark.parametrize("damage", ["empty", "cut", "first byte", "a value", "summary", "end", "old"])
 def test_a_damaged_or_old_entry_is_rebuilt(study, cache, reads, monkeypatch, damage):
     days(study, cache)
-    for file in cache.glob("*.table"):
+    for file in cache.glob("*/*.table"):
         content = bytearray(file.read_bytes())
         day = content.rfind((18262 + 7).to_bytes(4, "little"))
         day = day if day >= 0 else content.rfind((18262 + 9).to_bytes(4, "little"))
@@ -135,11 +135,11 @@ def test_only_the_owner_can_read_it_and_what_others_can_write_is_not_trusted(stu
         days(study, cache)
     finally:
         os.umask(mask)
-    assert stat.S_IMODE(cache.stat().st_mode) == 0o700
-    for file in cache.glob("*.table"):
+    assert {stat.S_IMODE(each.stat().st_mode) for each in (cache, *cache.iterdir())} == {0o700}
+    for file in cache.glob("*/*.table"):
         file.chmod(0o666)
     assert (days(study, cache), len(reads)) == (13, 4)
-    assert {stat.S_IMODE(file.stat().st_mode) for file in cache.iterdir()} == {0o600}
+    assert {stat.S_IMODE(file.stat().st_mode) for file in cache.glob("*/*")} == {0o600}
 
 
 @posix
@@ -147,9 +147,9 @@ def test_a_run_that_is_killed_leaves_nothing_in_the_way(study, cache):
     kill = "from persontime.sources.cache import folder; folder.sha256_of = lambda path: os.kill(os.getpid(), 9)"
     script = f"import os, sys, persontime; {kill}; persontime.check(sys.argv[1], cache=sys.argv[2])"
     assert subprocess.run([sys.executable, "-c", script, study, cache], check=False).returncode == -9
-    assert [stat.S_IMODE(file.stat().st_mode) for file in cache.glob("*.draft")] == [0o600]
+    assert [stat.S_IMODE(file.stat().st_mode) for file in cache.glob("*/*.draft")] == [0o600]
     assert days(study, cache) == 13
-    assert sorted(file.suffix for file in cache.iterdir()) == ["", ".table", ".table"]
+    assert sorted(file.suffix for file in cache.glob("*/*")) == ["", ".table", ".table"]
 
 
 def test_runs_at_once_store_each_table_once(study, cache, reads):
@@ -165,7 +165,7 @@ def test_a_full_disk_costs_only_time(study, cache, monkeypatch, caplog):
     monkeypatch.setattr(entry._Checked, "write", full)
     assert days(study, cache) == 13
     assert "No space left on device" in caplog.messages[0]
-    assert [file.name for file in cache.iterdir()] == [".gitignore"]
+    assert [file.name for file in cache.glob("*/*")] == [".gitignore"]
 
 
 def test_a_file_is_no_folder(study):

@@ -130,7 +130,7 @@ def heading(section: type[Section]) -> str:
 def _section(section: type[Section], key_paths: list[str]) -> Iterator[str]:
     title = heading(section)
     yield f"### {title}"
-    written = " and ".join(f"`[{key_path}]`" for key_path in key_paths)
+    written = " and ".join(f"`[{key_path}]`" for key_path in dict.fromkeys(key_paths))
     if _kind(section):
         written += f' with `kind = "{_kind(section)}"`'
     shared = [

@@ -49,7 +49,8 @@ class Analysis(Section):
     outcome: SomeNames | None = None
     """The outcomes to analyze. By default, all."""
     by: Names = []
-    """Columns of the persons table, scales and exposures. There is a result for each combination of their levels."""
+    """Columns of the persons table, covariates, scales, exposures and states. There is a result for each
+    combination of their levels."""
     where: str | None = None
     """A SQL condition on the splits. Only time in which it is true is analyzed."""
     unit: Unit = "years"

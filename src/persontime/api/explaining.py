@@ -75,7 +75,7 @@ def _refuse_unknown(ids: list[str], found: Totals, cohort: Cohort) -> None:
         raise StudyError(
             f"There is no person {listed} in {cohort.table.name}"
             + (", among the rows that [persons] where keeps. " if section.where else ". ")
-            + (how if section.id else "The study has no ids, so give a row number, from 1.")
+            + (how if section.id else "The study has no ids, so a person is known by their row number, from 1.")
         )
 
 

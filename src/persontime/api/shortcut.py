@@ -104,7 +104,7 @@ def rates(
         result = execute(study, Resources())
     except StudyError as error:
         raise StudyError(_in_arguments(str(error))) from None
-    log_warnings(map(_in_arguments, [*result.notes, *_unknown_events(table, event)]))
+    log_warnings(map(_in_arguments, result.notes))
     _RECENT.appendleft(result._contents)
     return result["rates"]
 
@@ -126,11 +126,6 @@ def _refuse_an_unclear_event(event: Any, at: Any, exit: Any) -> None:
             raise StudyError(f'{name} takes the name of a column, not its values: {name}="COLUMN".')
     if at is None and isinstance(exit, list | tuple):
         raise StudyError('With several exit columns, say when the event happened: at="COLUMN".')
-
-
-def _unknown_events(table: pl.DataFrame, event: str | None) -> list[str]:
-    empty = table[event].null_count() if event in table.columns else 0
-    return [f'Persons with an empty "{event}": {empty:,}. They count as having no event.'] if empty else []
 
 
 def _bands(bands: Bands) -> dict[str, Any]:

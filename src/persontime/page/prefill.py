@@ -54,3 +54,8 @@ def outcome_renamed(keys: Mapping[str, Any]) -> Changes:
         if (new := new if new[:1].isalpha() else "outcome") != old:
             return {("outcomes", new): own, ("outcomes", old): None}
     return {}
+
+
+def exposure_labeled(keys: Mapping[str, Any]) -> Changes:
+    """Lets the report call a dated exposure by its column."""
+    return {("labels", name): own["start"] for name, own in keys.get("exposures", {}).items()}

@@ -13,7 +13,7 @@ from persontime.errors import StudyError
 from persontime.page.first_rows import FirstRows, first_rows
 from persontime.page.folder import Folder
 from persontime.page.inputs import Changes, FormInput
-from persontime.page.prefill import outcome_renamed, prefilled
+from persontime.page.prefill import exposure_labeled, outcome_renamed, prefilled
 from persontime.page.questions import QUESTIONS, Form
 from persontime.page.runs import BackgroundRun
 from persontime.page.study_text import changed, entries, keys_of, value_at
@@ -160,7 +160,7 @@ class Workspace:
                 if each.path[-1] == "exposure":
                     self.change({(*each.path[:-1], "reference"): None})
         if not self.is_written:
-            self.change(outcome_renamed(self.keys))
+            self.change(outcome_renamed(self.keys) | exposure_labeled(self.keys))
 
     def settle(self, section: str, key: str, answer: str) -> None:
         """Takes the sheet of a table, or the answer to what is ambiguous in it."""

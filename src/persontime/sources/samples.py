@@ -37,6 +37,7 @@ def with_rows(table: SourceTable, rows: pl.DataFrame, *, derived: bool = True) -
     scan = replace(
         cells.scan, rows=rows, remote=None, locator=None, guessed={}, whole=[], first_rows=None, grouped=False
     )
+    scan.settled = [*cells.scan.settled, *cells.scan.guessed.get("columns", {}).values()]
     cells = RawColumns(scan, cells.location, cells.section, [])
     columns = TypedColumns(cells, numbers=columns.numbers, zone=columns.zone)
     return replace(table, _columns=columns, _derived=table._derived if derived else {})

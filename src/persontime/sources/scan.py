@@ -50,6 +50,8 @@ class Scan:
     """The first rows, where `rows` would be slow to give them, or has another order."""
     facts: dict[str, Any] = field(default_factory=dict)
     guessed: dict[str, Any] = field(default_factory=dict)
+    settled: list[dict[str, Any]] = field(default_factory=list)
+    """For a sample of a table, what was guessed of each column from all the rows."""
     notes: list[Note] = field(default_factory=list)
     remote: Remote | None = None
     """The cluster's table, where the rows stay there. They then have their row numbers."""

@@ -14,6 +14,7 @@ from persontime.sources.failures import reading
 from persontime.sources.names import KEY_PATH, ROW, Kind, column_named, matching
 from persontime.sources.remote import Remote
 from persontime.sources.sql.lost_rows import check_any_row
+from persontime.sources.sql.yes_and_no import check_blanks
 from persontime.sources.values.typed_columns import TypedColumn, TypedColumns
 from persontime.sources.wide import columns_like, odd_columns
 from persontime.study.section import Column
@@ -172,6 +173,8 @@ class SourceTable:
             tree = self._tree(source.where, key_path := f"[{section}] where", source)
             kept = self._where(tree, key_path)
             self._check(tree, key_path, kept, records, ids)
+            if section.startswith("outcomes.") and not source.has_table and len(names := _columns_of(tree)) == 1:
+                check_blanks(self._columns.cells, names[0], records & kept.is_null())
         for name, each in fields.items():
             if each.key == _POPULATION:
                 self._check(trees[name], each.key_path(section), kept & values[name], kept, ids)

@@ -75,7 +75,7 @@ class Matched(Section):
 
 
 class EachEvent(Section):
-    """A follow-up of its own after every event of some kind, such as each discharge from hospital."""
+    """A follow-up of its own after every event of some kind, such as each discharge from a hospital."""
 
     events: SomeNames
     """The name of an `[events.NAME]` section, or a list of them. Follow-up starts just after each event."""

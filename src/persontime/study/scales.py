@@ -73,7 +73,7 @@ class CalendarScale(_Banded):
 
 
 class SeasonScale(Section):
-    """The time of year, which comes round again."""
+    """The time of year, which repeats every year."""
 
     kind: Literal["season"] = "season"
     breaks: Annotated[list[Annotated[int, Field(ge=1, le=12)]], AfterValidator(_rising)] = list(range(1, 13))

@@ -84,7 +84,10 @@ def _ids_or_file(value: Any, _: Any) -> Any:
 
 
 class CodeList(Section):
-    """Codes kept in a file. A code that ends in `*` or `%` stands for all that begin with it."""
+    """Codes kept in a file. It goes inside a section that reads a table, as in `[outcomes.bleed.code_lists.NAME]`.
+
+    A code that ends in `*` or `%` stands for all that begin with it.
+    """
 
     file: File
     """A table with a column of codes, or plain text with one code a line."""
@@ -152,7 +155,7 @@ class Location(Reading):
     footer_lines: Annotated[int, Field(ge=0, le=_MOST_LINES)] | None = None
     """How many rows at the bottom are totals or footnotes. Detected by default."""
     value_labels: bool = True
-    """Whether a labeled Stata or SPSS column splits by its labels. If not, by its codes."""
+    """Whether a labeled Stata, SAS or SPSS column splits by its labels. If not, by its codes."""
     stack: dict[str, Annotated[Names, Field(min_length=1)]] = {}
     """Turns columns into rows: `stack.code = "dx*"`, or a list of columns, gives a row for each, with its value in
     the column `code`. Several entries go in step. A row whose stacked values are all empty is dropped."""

@@ -226,3 +226,17 @@ def test_grouping_the_stanford_patients_by_transplant_is_caught(shared, monkeypa
     [warning] = persontime.run(study | {"analyses": {"a": {"by": "ever"}}}).warnings
     # The case's day-by-day count: 28,667 days ever exposed, of which 26,067 follow the transplant.
     assert "with 2,600 person-days" in warning
+
+
+def test_an_order_of_day_and_month_that_one_row_settles_holds_for_the_sample():
+    count = 40_000
+    joined = ["13/01/2015" if n == 5 else "01/02/2015" for n in range(count)]
+    treated = ["01/06/2015" if n % 3 == 0 else None for n in range(count)]
+    people = {"id": range(count), "joined": joined, "left": ["01/12/2015"] * count, "treated": treated}
+    study = {
+        "persons": {"data": people, "id": "id", "entry": "joined", "exit": "left"},
+        "outcomes": {"end": {"at": "left"}},
+        "analyses": {"rates": {"by": ["ever"]}},
+    }
+    study["persons"]["derive"] = {"ever": "treated IS NOT NULL"}
+    assert 'uses "treated" before it is known' in " ".join(persontime.run(study).warnings)

@@ -53,6 +53,7 @@ AS_SAVED = {
     "quoted": written(quoting=csv.QUOTE_ALL),
     "title and total": "Visits, by town\n\n" + CLEAN + "Total,,,12\n\nSource: the registry\n",
     "empty rows": CLEAN.replace(f"\n{IDS[700]},", f"\n\n,,,\n{IDS[700]},"),
+    "a late space before a quote": CLEAN.replace(f"\n{IDS[1202]},Köln", f'\n{IDS[1202]}, "Köln"'),
     "missing marks": written([["NA" if cell is None else cell for cell in row] for row in CELLS]),
     "aligned": written([["." if cell is None else cell for cell in row] for row in CELLS]).replace(",", "   "),
     "gzip": gzip.compress(CLEAN.encode("cp1252"), mtime=0),
@@ -89,7 +90,7 @@ def test_one_late_day_that_never_was_is_not_read(opened, odd):
 
 
 def test_values_with_lines_and_quotes_are_never_cut(opened):
-    remarks = [f'{n} "a"\n' * (n % 40) + "end" for n in range(300)]
+    remarks = [f'{n},"a"\n' * (n % 40) + "end" for n in range(300)]
     table = opened(written(enumerate(remarks), ("id", "x")).replace("\n200,end", '\n200,5" tall'))
     assert table.values("text") == [*remarks[:200], '5" tall', *remarks[201:]]
     assert table.table.locate(299) == f"data.csv, line {2 + sum(1 + n % 40 for n in range(299))}"
@@ -97,7 +98,12 @@ def test_values_with_lines_and_quotes_are_never_cut(opened):
 
 @pytest.mark.parametrize(
     ("line", "message"),
-    [("1,a,2020-01-01", "has 3 fields"), ("1,a,2020-01-01,2,3", "has 5 fields"), ('1,"a,2020-01-01,2', "a quote")],
+    [
+        ('1,a,2020-01-01,"cut\n2,b,2020-01-01,"cut', "a quote"),
+        ("1,a,2020-01-01", "has 3 fields"),
+        ("1,a,2020-01-01,2,3", "has 5 fields"),
+        ('1,"a,2020-01-01,2', "a quote"),
+    ],
 )
 def test_a_late_broken_line_is_named(opened, line, message):
     with pytest.raises(StudyError, match=f"line 1202:? {message}"):

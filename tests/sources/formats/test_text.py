@@ -106,6 +106,8 @@ def test_data_is_not_mistaken_for_a_title_or_footnote(opened, content):
         ("id,x,y\n1,2,3\n4,5,6,7\n6,7,8\n", "line 3 has 4 fields"),
         ("id,x,y\n1,2,3,4\n", "line 2 has 4 fields"),
         ('id,x,y\n1,2,3\n4,5,"6\n7,8,9\n', "line 3: a quote"),
+        ('id,x,y\n1,2,"cut off\n2,3,ok\n3,4,"also cut\n4,5,ok\n', "line 2: a quote"),
+        ('id,x,y\n1,"cut off,a\n2,3,ok\n3,"also cut,b\n4,5,ok\n', "line 2: a quote"),
         (gzip.compress(CLEAN.encode(), mtime=0)[:-12], "could not be read"),
         (bytes(range(128)), "is not text"),
         ("id,x\n1,Århus Køge Malmö\n".encode() + "2,Köln\n".encode("cp1252"), "line 3: this line is not UTF-8"),

@@ -47,7 +47,7 @@ class CompareRisks(RiskGroups, Weighable, GivesRatios):
 
     kind: Literal["compare_risks"] = "compare_risks"
     exposure: str
-    """The split whose levels are compared. It must not change during follow-up."""
+    """The split whose levels are compared. It must not change during follow-up, unless it is `on_treatment`."""
     reference: Level | None = None
     """The level that the others are compared with. By default the unexposed, the lowest band, or the first."""
     method: Literal["proportion", "aalen_johansen"] = "proportion"

@@ -54,8 +54,8 @@ class Cox(Weighable, GivesRatios, RobustByChoice):
     ties: Literal["efron", "breslow"] = "efron"
     """How events at one moment are handled."""
     ci_method: Literal["wald", "robust"] | None = None
-    """The confidence limits. `robust` uses the sandwich variance by person. It is the default with weights, and for
-    an outcome that can repeat."""
+    """The confidence limits. `robust` uses the sandwich variance by person. It is the default with weights, where a
+    person is followed more than once, and for an outcome that can repeat."""
 
     _keep_limits_robust = robust_only()
     _check_the_terms = terms_apart_from_by(at_least_one=True)

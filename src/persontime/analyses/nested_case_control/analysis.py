@@ -77,8 +77,8 @@ class NestedCaseControl(GivesRatios):
     match: Names = []
     """Splits to match on. A control must have the same level as its case when it is sampled."""
     caliper: Calipers = {}
-    """The most by which a control may differ from its case: a duration for a time scale, and a number for a column
-    or a `values` exposure, as in `{ age = "2 years", bmi = 1.5 }`."""
+    """The most by which a control may differ from its case: a duration for a time scale, and a number for a column,
+    a covariate or a `values` exposure, as in `{ age = "2 years", bmi = 1.5 }`."""
     reuse: bool = True
     """Whether a person can be a control for several cases."""
     adjust: Names = []

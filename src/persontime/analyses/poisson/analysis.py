@@ -65,7 +65,7 @@ class Poisson(Weighable, GivesRatios):
     rates that differ between persons."""
     ci_method: Literal["wald", "robust"] = "wald"
     """The confidence limits. `robust` uses the sandwich variance by person, for repeated events.
-    It is the default with weights."""
+    It is the default with weights, and where a person is followed more than once."""
     split_by: Names = []
     """Splits that are not in the model, but divide the cells on which its fit and dispersion are judged."""
     predict: bool = False

@@ -46,6 +46,12 @@ from persontime.tables.table import ResultTable
 _PERSONS = "persons_at_risk"
 USE_AALEN_JOHANSEN = 'Use method = "aalen_johansen", or an earlier time.'
 
+# Names that other analyses take as a scale.
+_OTHER_SCALES = {
+    "since_entry": "Time since entry is the default, so remove this key.",
+    "calendar": 'Add a section [scales.NAME] with kind = "calendar", and give its name.',
+}
+
 
 class Risk(Weighable):
     """The chance of a first event by a given time: cumulative incidence, or the attack rate of a closed cohort."""
@@ -59,8 +65,8 @@ class Risk(Weighable):
     times: Times | None = None
     """The times at which the risk is given, in `unit`. By default, the end of the longest follow-up."""
     method: Literal["aalen_johansen", "proportion"] = "aalen_johansen"
-    """`aalen_johansen` allows for censoring, late entry and competing events; without competing events it is Kaplan-
-    Meier. `proportion` divides the events by the persons at risk at the start."""
+    """`aalen_johansen` allows for censoring, late entry and competing events; without competing events it is
+    Kaplan-Meier. `proportion` divides the events by the persons at risk at the start."""
     scale: str | None = None
     """What the times measure: `"age"`, or the name of a scale, whose bands are not used. A calendar scale runs
     from `[time] start`. By default, the time since entry."""
@@ -161,6 +167,7 @@ class Risk(Weighable):
         if self.scale not in design.scales:
             if self.scale != "age":
                 choices = did_you_mean(self.scale, dict.fromkeys(["age", *design.scales]))
+                choices = _OTHER_SCALES.get(self.scale, choices)
                 raise StudyError(f'{key_path} scale: there is no scale "{self.scale}". {choices}')
             if design.persons is None or design.persons.birth is None:
                 raise StudyError(f"{key_path} scale: needs the birth dates. Add birth under [persons].")

@@ -54,7 +54,7 @@ class MatchingWeights(OnPropensity):
         method = (
             f"From the highest score down, each exposed person was matched without replacement to up to {self.ratio} "
             f"of the nearest others, within {self.caliper:g} standard deviations of the logit{exactly}. "
-            "Robust limits took each set as one cluster."
+            "Robust limits took each set, in place of each person, as one cluster."
         )
         fitted = self.fitted(scores, PersonWeight.of(scores.keys, weights, sets), method, cohort, key_path)
         notes = _notes(int((scores.exposed & ~matched).sum()), int(scores.exposed.sum()), key_path)

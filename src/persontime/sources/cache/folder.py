@@ -69,15 +69,15 @@ class Cache:
     """A folder with a file for each table. They hold patient data, so only their owner can read them."""
 
     def __init__(self, folder: Path, spool: Spool) -> None:
-        self._folder, self._spool, self._open = folder, spool, ExitStack()
+        # A folder of its own is private, and hidden from Git, whatever else the user's folder holds.
+        self._folder, self._spool, self._open = folder / "persontime-cache", spool, ExitStack()
         try:
-            with suppress(FileExistsError):
-                folder.mkdir(0o700, parents=True)
-                with _created(folder / ".gitignore") as file:
-                    file.write(b"*\n")
-            next(folder.iterdir(), None)
+            folder.mkdir(0o700, parents=True, exist_ok=True)
+            self._folder.mkdir(0o700, exist_ok=True)
+            with suppress(OSError), _created(self._folder / ".gitignore") as file:
+                file.write(b"*\n")
         except OSError as error:
-            raise StudyError(f"cache: {folder} cannot be used as a folder: {error.strerror}. Name another.") from None
+            raise StudyError(f'cache: "{folder}" cannot be used as a folder: {error.strerror}. Name another.') from None
 
     def scan(self, request: Request) -> Scan:
         """The table, from the cache if it can be."""
@@ -90,7 +90,7 @@ class Cache:
         except OSError as error:
             cause = error.strerror or "another run holds it"
             logging.getLogger("persontime").warning(
-                f"{request.files[0].name} could not be kept in the cache {self._folder}: {cause}. It is read as usual."
+                f'{request.files[0].name} could not be kept in "{self._folder}": {cause}. It is read as usual.'
             )
             return original()
         return _as_fetched(entry.scan(request.section, original), request.needed)

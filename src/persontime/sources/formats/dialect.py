@@ -40,12 +40,21 @@ class Dialect:
     """The lines before the first row of data."""
 
 
-def split(data: bytes, delimiter: str) -> Iterator[tuple[int, list[str]]]:
+def split(data: bytes, delimiter: str, *, strict: bool = False) -> Iterator[tuple[int, list[str]]]:
     """Each record with the number of its last line."""
     csv.field_size_limit(_LONGEST_FIELD)
     lines = io.TextIOWrapper(io.BytesIO(data), encoding="utf-8-sig", errors="replace", newline="")
-    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=strict)
     return ((reader.line_num, cells) for cells in reader)
+
+
+def is_strict(data: bytes, delimiter: str) -> bool:
+    """Whether each quoted value is closed, and just where its cell ends."""
+    try:
+        list(split(re.sub(b'" +', b'"', data), delimiter, strict=True))
+    except csv.Error:
+        return False
+    return True
 
 
 def records(lines: Lines, dialect: Dialect) -> Iterator[tuple[int, list[str]]]:

@@ -12,10 +12,10 @@ from persontime.engine.arrays import Ints, empty
 from persontime.engine.clocks import month_starts
 from persontime.engine.kernels import text as kernels
 from persontime.errors import StudyError
-from persontime.sources.formats.dialect import Dialect, records
+from persontime.sources.formats.dialect import Dialect, is_strict, records
 from persontime.sources.formats.layout import filled, has_content
 from persontime.sources.formats.limits import check_columns
-from persontime.sources.formats.lines import EDGE, Lines
+from persontime.sources.formats.lines import Lines
 from persontime.study.source import Location
 
 _ISO_DATE, _WHOLE = "[0-9]{4}-[0-9]{2}-[0-9]{2}", "0|[1-9][0-9]{0,17}"
@@ -35,14 +35,14 @@ class Parser:
         sample = [cells for _, cells in islice(records(first, dialect), _ROWS_SAMPLED)]
         self.dates = [] if location.date_format or location.missing else _columns_like(_ISO_DATE, sample, dialect)
         self.whole = _columns_like(_WHOLE, sample, dialect) if large else []
-        # Polars keeps the quotes of a value that follows a space.
-        self._spaced = f'{dialect.delimiter} "'.encode() in first.text[:EDGE]
 
     def rows(self, lines: Lines, columns: Sequence[str]) -> pl.DataFrame:
         """Some columns of the rows that are not empty. The others are checked for their number."""
         if self._large and (rows := self._regular(lines, columns)) is not None:
             return rows
-        for dates in () if self._spaced or not lines.text else (self.dates, [])[not self.dates :]:
+        # Polars keeps the quotes of a value that follows a space.
+        spaced = f'{self._dialect.delimiter} "'.encode() in lines.text
+        for dates in () if spaced or not lines.text else (self.dates, [])[not self.dates :]:
             if (rows := self._checked(lines.text, dates)) is not None:
                 return self._typed(rows.select(columns))
         return self._typed(self._parsed_slowly(lines).select(columns))
@@ -110,15 +110,15 @@ class Parser:
     def _parsed_slowly(self, lines: Lines) -> pl.DataFrame:
         """Reads what Polars refuses or might misread, or names the line that is wrong."""
         dialect, name = self._dialect, self._name
-        width, rows = len(dialect.names), []
+        width, rows, written = len(dialect.names), [], list[bytes]()
         for line, cells in records(lines, dialect):
             if width > 1 and not filled(cells):
                 continue
-            if (
-                any(cell.count("\n") and cell.count(dialect.delimiter) >= width - 1 > 0 for cell in cells)
-                and lines.text.count(b'"') % 2
-            ):
-                raise unclosed_quote(name, line)
+            if any("\n" in cell and cell.count(dialect.delimiter) >= width - 1 > 0 for cell in cells):
+                written = written or lines.text.split(b"\n")
+                own = written[(start := line - lines.first) : start + 1 + sum(cell.count("\n") for cell in cells)]
+                if not is_strict(b"\n".join(own), dialect.delimiter):
+                    raise unclosed_quote(name, line)
             if filled(cells[width:]) or 0 < len(cells) < width - _unnamed_at_end(dialect):
                 check_columns(len(cells), f"{name}, line {line}")
                 wanted = f"line {dialect.header_line} names" if dialect.header_line else "the first line has"

@@ -2,6 +2,8 @@
 
 from collections.abc import Collection, Iterable
 
+import polars as pl
+
 from persontime.notes import Private
 from persontime.sources.values.raw_columns import RawColumns
 
@@ -37,6 +39,17 @@ def check_answers(cells: RawColumns, name: str, named: Collection[str], key_path
             f"also add where = '{cells.title(name)} IS NOT NULL' under [population]."
         )
         cells.note(start, _shown(held["unknown"]), advice, topic="where", warning=True)
+
+
+def check_blanks(cells: RawColumns, name: str, undecided: pl.Expr) -> None:
+    """Notes the persons whose outcome is `undecided` because they have neither yes nor no in its column."""
+    blank = cells.trimmed(name) if cells.dtype(name) == pl.String else pl.col(name)
+    blank = blank.fill_nan(None) if cells.dtype(name).is_float() else blank
+    if not (persons := cells.ask((blank.is_null() & undecided).sum())[0]) or len(cells.distinct(name)) > len(_ANSWERS):
+        return
+    if "no" in by_answer(cells.texts(name, quantity=False).values.str.strip_suffix(".0")):
+        said = f'Persons with an empty "{name}": '
+        cells.note(said, persons, ". They count as having no event.", topic="unknown_outcome")
 
 
 def _shown(values: Iterable[str]) -> Private:

@@ -158,6 +158,7 @@ class RawColumns:
             note=self.note,
             first=lambda some: self.first(self.trimmed(name), self.trimmed(name).is_in(some.implode())),
             neighbors=lambda pattern: self._neighbors(name, pattern),
+            settled=lambda key: {guesses[key] for guesses in self.scan.settled if key in guesses},
             record=lambda key, value: self.record(name, key, value),
         )
 

@@ -12,6 +12,7 @@ from persontime.sources.values.numbers import ambiguous_numbers, are_numbers, ma
 from persontime.study.source import Location
 
 _ORDERS: tuple[Order, ...] = ("day", "month")
+_FORMATS = {"day": "%d/%m/%Y", "month": "%m/%d/%Y"}
 _SERIALS_FROM_1910_TO_2100 = (3654, 73051)
 _SERIAL_OF_OPEN_END, _JULIAN_OF_OPEN_END, _UNIX_DAY_OF_OPEN_END = 2958465, 5373484, 2932896
 _JULIAN_FROM_1800_TO_2200 = (2378496, 2524594)
@@ -36,6 +37,8 @@ class Texts:
     """The first of these values in the column, with its line."""
     neighbors: Callable[[str], Iterator[pl.Series]]
     """The distinct values of each other column whose values mostly match a pattern."""
+    settled: Callable[[str], set[Any]]
+    """For a sample of a table, the values that all the rows gave to a key."""
     record: Callable[[str, Any], None]
     """Keeps a guess for the manifest."""
 
@@ -59,6 +62,7 @@ def _decimal_mark(texts: Texts) -> str:
         return "."
     if not shown:
         shown = {mark for values in texts.neighbors(r"^[-+]?[0-9][0-9., ]*$") for mark in marks_shown(values)}
+        shown = shown or texts.settled("decimal")
         # In a file of commas, one stray decimal comma elsewhere does not turn 1.234 into a thousand.
         if texts.usual_decimal == "." and not ambiguous.str.contains(",").any() and shown != {","}:
             shown = {"."}
@@ -175,11 +179,12 @@ def _order(texts: Texts, dates: Dates) -> Order:
     if not shown:
         others = [Dates.of(values) for values in texts.neighbors(r"^[0-9]{1,2}[-/. ]+[0-9]{1,2}[-/. ]+[0-9]{4}")]
         shown = {order for order in _ORDERS for other in others if len(other.showing(order))}
+        shown = shown or {order for order in _ORDERS if _FORMATS[order] in texts.settled("date_format")}
     if len(shown) != 1:
         cause = "could have the day or the month first, and no other date in the table settles it."
         raise texts.refusal(dates.ambiguous, cause, keys)
     order = shown.pop()
-    texts.record("date_format", "%d/%m/%Y" if order == "day" else "%m/%d/%Y")
+    texts.record("date_format", _FORMATS[order])
     return order
 
 
