@@ -81,16 +81,15 @@ class ModelRows:
 
     @cached_property
     def slots(self) -> tuple[Ints, Ints, Ints, Ints]:
-        """The slots of the sums that these rows touch, and the index among them of each row's entry, exit and event.
+        """The slots of the sums that these rows touch, and the index among them of each entry, exit and event.
 
         There is a slot before each time and one after them all, and then one for the events of each time.
         """
         event = self.last[self.failing] + self.times
         used = np.zeros(2 * self.times + 1, np.bool_)
         used[self.first] = used[self.last] = used[event] = True
-        index, events = np.cumsum(used) - 1, np.full(len(self.last), -1)
-        events[self.failing] = index[event]
-        return np.flatnonzero(used), index[self.first], index[self.last], events
+        index = np.cumsum(used) - 1
+        return np.flatnonzero(used), index[self.first], index[self.last], index[event]
 
     def predictor(self, coefficients: Floats) -> Floats:
         """The log of each row's hazard ratio. A matrix product would round it differently in different rows."""

@@ -144,14 +144,13 @@ def _risks(coefficients: Floats | None, scale: Floats, limb: float, rows: ModelR
         risk = rows.weight * np.exp((logs - bands - 0.5) * _BAND)
         bands = bands.clip(-_MOST_BANDS, _MOST_BANDS)
         risks = {int(band): risk * (bands == band) for band in np.unique(bands)} if bands.any() else {0: risk}
-    slots, *indexes = rows.slots
+    slots, enter, leave, event = rows.slots
     tallies, kernel = {}, add_risks.for_work(rows.terms.size)
     for band, risk in risks.items():
         sums = zeros(2 * len(scale) * len(slots))
-        kernel(
-            risk, rows.terms.reshape(-1), scale, limb, indexes[0], indexes[1], indexes[2], zeros(2 * len(scale)), sums
-        )
-        tallies[str(band)] = _packed(slot=slots, sums=sums.reshape(len(slots), -1))
+        kernel(risk, rows.terms.reshape(-1), scale, limb, enter, leave, rows.failing, event, sums)
+        by_slot = sums.reshape(len(scale), len(slots), 2).transpose(1, 0, 2)
+        tallies[str(band)] = _packed(slot=slots, sums=by_slot.reshape(len(slots), -1))
     return tallies
 
 
