@@ -43,11 +43,13 @@ def check_answers(cells: RawColumns, name: str, named: Collection[str], key_path
 
 def check_blanks(cells: RawColumns, name: str, undecided: pl.Expr) -> None:
     """Notes the persons whose outcome is `undecided` because they have neither yes nor no in its column."""
-    blank = cells.trimmed(name) if cells.dtype(name) == pl.String else pl.col(name)
-    blank = blank.fill_nan(None) if cells.dtype(name).is_float() else blank
-    if not (persons := cells.ask((blank.is_null() & undecided).sum())[0]) or len(cells.distinct(name)) > len(_ANSWERS):
+    dtype, column = cells.dtype(name), pl.col(name)
+    value = cells.trimmed(name) if dtype == pl.String else column.fill_nan(None) if dtype.is_float() else column
+    # The first two tests are quick, and spare most tables a pass.
+    if cells.sample[name].n_unique() > len(_ANSWERS) or not cells.ask(value.null_count())[0]:
         return
-    if "no" in by_answer(cells.texts(name, quantity=False).values.str.strip_suffix(".0")):
+    persons = cells.ask((value.is_null() & undecided).sum())[0]
+    if persons and "no" in by_answer(cells.texts(name, quantity=False).values.str.strip_suffix(".0")):
         said = f'Persons with an empty "{name}": '
         cells.note(said, persons, ". They count as having no event.", topic="unknown_outcome")
 
