@@ -6,7 +6,9 @@ import numpy as np
 import polars as pl
 
 from benchmarks.measure import against_base, here, in_turns
+from persontime.cohort.resources import Resources
 from persontime.sources import Field, Reader
+from persontime.sources.spool import Spool
 from persontime.study.source import Location
 
 FIELDS = {
@@ -39,7 +41,7 @@ def persons(rows: int) -> pl.DataFrame:
 def through_the_reader(file: Path) -> pl.DataFrame:
     """Opens, checks and types a table, as a run does. The file's hash is computed meanwhile."""
     location = Location(file=file)
-    table = Reader(file.parent, numbers=False).open(location, "persons")
+    table = Reader(file.parent, numbers=False, spool=Spool(threads=Resources().workers)).open(location, "persons")
     return table.rows(location, "persons", FIELDS).collect(engine="streaming")
 
 
