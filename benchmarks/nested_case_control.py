@@ -54,8 +54,8 @@ def measure(folder: Path, scale: float) -> None:
     size = int(1_000_000 * scale)
     write_cohort(size, folder)
     sample = run(folder, MATCHED)["study_sample"]
-    exposed = (sample["drug"] == "exposed").cast(pl.Int64).to_numpy()
-    fit = partial(odds_ratios, sample["set"].to_numpy(), exposed, 2, 0, [], 0.95)
+    exposed = (sample["drug"] == "exposed").cast(pl.Float64).to_numpy()
+    fit = partial(odds_ratios, sample["set"].to_numpy(), exposed[:, None], 0.95)
     runs = [here(partial(run, folder, analysis)) for analysis in (RATES, *DESIGNS.values())]
     fits, rates, *designs = in_turns(here(fit), *runs)
     base = [Measured(one.seconds + other.seconds) for one, other in zip(fits, rates, strict=True)]
