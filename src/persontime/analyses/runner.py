@@ -58,10 +58,12 @@ def open_cohort(
     """The cohort, with the splits that the analyses use, and further `columns`, each with the key path that asks."""
     spool = Spool(None if resources.memory is None else resources.budget, resources.spill_to, resources.workers)
     cache = None if resources.cache is None else at_home(Path(resources.cache))
-    opened = partial(Reader, numbers=study.time.unit is not None, zone=study.time.zone, hashing=hashing)
+    numbers, zone, start = study.time.unit is not None, study.time.zone, resources.folder_of or folder
     with (
         session_of(resources.spark) as spark,
-        closing(opened(resources.folder_of or folder, spark=spark, spool=spool, cache=cache)) as reader,
+        closing(
+            Reader(start, numbers=numbers, zone=zone, spark=spark, spool=spool, cache=cache, hashing=hashing)
+        ) as reader,
         closing(cohort_of(study, reader, resources, columns)) as cohort,
     ):
         try:
